@@ -1,0 +1,54 @@
+# The front door. Meson does the building.
+
+BUILD ?= build
+SANITIZED := $(BUILD)/sanitized
+
+# Debian's pytest belongs to this interpreter, which may not be the first on PATH.
+PYTHON := /usr/bin/python3 -B
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+MOUNT_TESTS = $(AS_ROOT) env YORE=$(abspath $(1))/yore $(PYTHON) -m pytest -n 2 tests/mount
+
+.PHONY: all run test check soak bench lint format clean
+.NOTPARALLEL:
+
+all: $(BUILD)/build.ninja
+	ninja -C $(BUILD) yore
+
+$(BUILD)/build.ninja:
+	meson setup $(MESON_OPTIONS) $(BUILD)
+
+run: packages-build all
+	scripts/demo $(BUILD)/yore
+
+test: lint check
+	$(MAKE) check BUILD=$(SANITIZED) MESON_OPTIONS=-Db_sanitize=address,undefined
+
+# The unit tests and the mount tests of one build.
+check: packages-test with-unit-tests all
+	meson test -C $(BUILD) --print-errorlogs
+	$(call MOUNT_TESTS,$(BUILD))
+
+soak: packages-test all
+	$(call MOUNT_TESTS,$(BUILD)) -m soak
+
+# For example: make bench BENCH="jobs --rounds 5"
+bench: packages-bench all
+	$(PYTHON) -m bench --yore $(BUILD)/yore $(BENCH)
+
+lint: packages-lint with-unit-tests
+	scripts/lint $(BUILD)
+
+format: packages-lint
+	find src tests -name '*.[ch]' -exec clang-format -i {} +
+
+clean:
+	rm -rf $(BUILD)
+
+packages-%:
+	@scripts/install-packages $*
+
+# A build that was set up before cmocka was installed has left the unit tests out.
+.PHONY: with-unit-tests
+with-unit-tests: $(BUILD)/build.ninja
+	meson configure -Dunit_tests=enabled $(BUILD)
+	ninja -C $(BUILD) build.ninja

@@ -1,0 +1,61 @@
+project(
+  'yore',
+  'c',
+  version: '0.1.0',
+  meson_version: '>= 1.0',
+  default_options: [
+    'c_std=gnu17',
+    'buildtype=debugoptimized',
+    'b_ndebug=false',
+    'warning_level=2',
+    'werror=true',
+  ],
+)
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DFUSE_USE_VERSION=312',
+  '-DYORE_VERSION="@0@"'.format(meson.project_version()),
+  '-Wconversion',
+  '-Wno-unused-parameter', # callbacks have fixed signatures
+  language: 'c',
+)
+if get_option('b_sanitize') != 'none'
+  add_project_arguments('-fno-sanitize-recover=all', language: 'c')
+endif
+
+include_root = include_directories('src')
+libraries = [
+  dependency('fuse3', version: '>= 3.12', include_type: 'system'),
+  dependency('jansson'),
+  dependency('libsodium'),
+  dependency('libxxhash'),
+  dependency('lmdb'),
+  dependency('threads'),
+]
+
+# Each src/FOLDER/meson.build defines FOLDER_sources.
+core_sources = []
+foreach folder : ['base', 'store', 'volume', 'history', 'mount', 'client']
+  subdir('src' / folder)
+  core_sources += get_variable(folder + '_sources')
+endforeach
+subdir('src/cli')
+
+core = declare_dependency(
+  link_with: static_library(
+    'core',
+    core_sources,
+    include_directories: include_root,
+    dependencies: libraries,
+  ),
+  include_directories: include_root,
+  dependencies: libraries,
+)
+
+executable('yore', cli_sources, dependencies: core, install: true)
+
+cmocka = dependency('cmocka', required: get_option('unit_tests'))
+if cmocka.found()
+  subdir('tests/unit')
+endif
