@@ -1,0 +1,24 @@
+/* Values as people read them. Nothing here escapes. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "base/json.h"
+
+/* The name or text under `key`, exactly; nothing if it is absent. */
+void put_field(struct buffer *buffer, const json_t *object, const char *key);
+
+/* 912 B, 1.5 KiB, 20.0 GiB */
+void put_size(struct buffer *buffer, int64_t bytes);
+
+/* 2026-12-21 14:05:09+01:00 */
+void put_local_time(struct buffer *buffer, int64_t time);
+
+/* Remembers the last user looked up, since listings repeat a few. All zeroes is empty. */
+struct user_cache {
+    uid_t uid;
+    char name[64];
+};
+
+/* The user's name, or else the number. */
+void put_user(struct buffer *buffer, struct user_cache *cache, uid_t uid);

@@ -1,0 +1,102 @@
+/* Picks the command, runs it, and turns its result into a message and an exit status. */
+#include <locale.h>
+#include <time.h>
+
+#include "cli/arguments.h"
+#include "cli/help.h"
+#include "cli/output.h"
+#include "cli/suggest.h"
+
+#define EXIT_USAGE 2
+
+/* In the order of --help. */
+static const struct command *const commands[] = {
+    &command_mount, &command_unmount, &command_status, &command_log, &command_dump, NULL,
+};
+
+static const struct command *command_named(const char *name)
+{
+    const struct command *const *command = commands;
+    while (*command && strcmp((*command)->name, name) != 0)
+        command++;
+    return *command;
+}
+
+static int find_command(struct invocation *call, const char *name)
+{
+    call->command = command_named(name);
+    if (call->command)
+        return 0;
+    if (name[0] == '-')
+        return usage_error(call, "'%s' is not a command, and none follows it", name);
+    struct suggestion suggestion = {.typed = slice_text(name)};
+    for (size_t i = 0; commands[i]; i++)
+        suggestion_consider(&suggestion, commands[i]->name);
+    if (suggestion.best)
+        return usage_error(call, "unknown command '%s'; did you mean '%s'?", name, suggestion.best);
+    return usage_error(call, "unknown command '%s'", name);
+}
+
+/* Where options come first, brings the command's name to the front. */
+static void hoist_command(char **words)
+{
+    if (words[0][0] != '-')
+        return;
+    size_t at = 0;
+    while (words[at] && !command_named(words[at]))
+        at++;
+    char *name = words[at];
+    if (name) {
+        memmove(words + 1, words, at * sizeof *words);
+        words[0] = name;
+    }
+}
+
+static int show_help(struct invocation *call, const char *topic)
+{
+    if (!topic) {
+        help_overview(stdout, commands);
+        return 0;
+    }
+    TRY(find_command(call, topic));
+    help_command(call->command);
+    return 0;
+}
+
+static int dispatch(struct invocation *call, char **words)
+{
+    hoist_command(words);
+    struct slice first = slice_text(words[0]);
+    if (slice_is(first, "--version")) {
+        puts("yore " YORE_VERSION);
+        return 0;
+    }
+    if (slice_is(first, "help") || slice_is(first, "--help") || slice_is(first, "-h"))
+        return show_help(call, words[1]);
+
+    TRY(find_command(call, words[0]));
+    TRY(arguments_parse(call, words + 1));
+    if (option_given(call, &option_help))
+        return show_help(call, words[0]);
+    return call->command->run(call);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 2) {
+        help_overview(stderr, commands);
+        return EXIT_USAGE;
+    }
+    setlocale(LC_CTYPE, ""); /* for the widths of characters */
+    tzset();
+
+    CLEANUP(arguments_free) struct invocation call = {0};
+    int result = output_finish(dispatch(&call, argv + 1), &call.error);
+    if (result >= 0)
+        return EXIT_SUCCESS;
+    output_notice("%s", error_text(&call.error, result));
+    if (!call.misused)
+        return EXIT_FAILURE;
+    help_hint(call.command);
+    return EXIT_USAGE;
+}

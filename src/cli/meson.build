@@ -1,0 +1,15 @@
+cli_sources = files(
+  'arguments.c',
+  'command_dump.c',
+  'command_log.c',
+  'command_mount.c',
+  'command_status.c',
+  'command_unmount.c',
+  'format.c',
+  'help.c',
+  'main.c',
+  'output.c',
+  'request.c',
+  'suggest.c',
+  'table.c',
+)

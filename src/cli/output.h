@@ -1,0 +1,29 @@
+/* Standard output and standard error. */
+#pragma once
+
+#include "base/error.h"
+#include "base/json.h"
+
+enum style {
+    STYLE_PLAIN,
+    STYLE_MOMENT,
+    STYLE_QUIET,
+};
+
+/* Whether standard output is a terminal whose user has not declined colour. */
+bool output_has_colour(void);
+
+/* Appends `text`, which is already escaped, in the style's colour. */
+void put_styled(struct buffer *buffer, enum style style, struct slice text);
+
+/* Prints the buffer as it is. Fails if the buffer or standard output has, so that listings stop. */
+int output_buffer(const struct buffer *buffer);
+
+/* Prints one line of JSON, after turning its "time_ns" into "time", in RFC 3339. */
+int output_json(json_t *object);
+
+/* Flushes. Returns the command's `result`, or a failure to write unless the reader just left. */
+int output_finish(int result, struct error *error);
+
+/* Prints "yore: " and the escaped text as a line on standard error. */
+void output_notice(const char *format, ...) __attribute__((format(printf, 1, 2)));
