@@ -24,7 +24,7 @@ test: lint check
 	$(MAKE) check BUILD=$(SANITIZED) MESON_OPTIONS=-Db_sanitize=address,undefined
 
 # The unit tests and the mount tests of one build.
-check: packages-test with-unit-tests all
+check: packages-test $(BUILD)/with-unit-tests all
 	meson test -C $(BUILD) --print-errorlogs
 	$(call MOUNT_TESTS,$(BUILD))
 
@@ -35,7 +35,8 @@ soak: packages-test all
 bench: packages-bench all
 	$(PYTHON) -m bench --yore $(BUILD)/yore $(BENCH)
 
-lint: packages-lint with-unit-tests
+lint: packages-lint $(BUILD)/with-unit-tests
+	ninja -C $(BUILD) build.ninja
 	scripts/lint $(BUILD)
 
 format: packages-lint
@@ -48,7 +49,6 @@ packages-%:
 	@scripts/install-packages $*
 
 # A build that was set up before cmocka was installed has left the unit tests out.
-.PHONY: with-unit-tests
-with-unit-tests: $(BUILD)/build.ninja
+$(BUILD)/with-unit-tests: | $(BUILD)/build.ninja
 	meson configure -Dunit_tests=enabled $(BUILD)
-	ninja -C $(BUILD) build.ninja
+	touch $@
