@@ -26,17 +26,20 @@ endif
 
 include_root = include_directories('src')
 libraries = [
+  dependency('expat'),
   dependency('fuse3', version: '>= 3.12', include_type: 'system'),
   dependency('jansson'),
+  dependency('libcurl'),
   dependency('libsodium'),
   dependency('libxxhash'),
+  dependency('libzstd'),
   dependency('lmdb'),
   dependency('threads'),
 ]
 
 # Each src/FOLDER/meson.build defines FOLDER_sources.
 core_sources = []
-foreach folder : ['base', 'store', 'volume', 'history', 'mount', 'client']
+foreach folder : ['base', 'store', 'volume', 'history', 'upkeep', 'plain', 'sync', 'mount', 'client']
   subdir('src' / folder)
   core_sources += get_variable(folder + '_sources')
 endforeach

@@ -1,21 +1,20 @@
 support = static_library('support', files('support/random.c'), dependencies: [core, cmocka])
+unit = declare_dependency(
+  link_with: support,
+  include_directories: include_directories('.'),
+  dependencies: [core, cmocka],
+)
 
-# Each name is a program, test_NAME.c.
-unit_tests = [
-  'bytes',
-  'json',
-  'map',
-  'moment',
-  'text',
-]
+# Each entry names a program and gives its sources. A folder adds its own.
+unit_tests = {}
+foreach name : ['bytes', 'json', 'map', 'moment', 'text']
+  unit_tests += {name: files('test_' + name + '.c')}
+endforeach
+foreach folder : ['store', 'pack', 'remote']
+  subdir(folder)
+endforeach
 
-foreach name : unit_tests
-  program = executable(
-    'test_' + name,
-    'test_' + name + '.c',
-    link_with: support,
-    dependencies: [core, cmocka],
-    build_by_default: false,
-  )
+foreach name, sources : unit_tests
+  program = executable('test_' + name, sources, dependencies: unit, build_by_default: false)
   test(name, program, timeout: 300)
 endforeach

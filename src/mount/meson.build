@@ -1,0 +1,1 @@
+mount_sources = files()

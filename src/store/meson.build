@@ -1,0 +1,15 @@
+store_sources = files(
+  'block.c',
+  'change.c',
+  'format.c',
+  'guard.c',
+  'index.c',
+  'log.c',
+  'log_read.c',
+  'memtable.c',
+  'record.c',
+  'replay.c',
+  'segments.c',
+  'spare.c',
+  'table.c',
+)

@@ -1,0 +1,312 @@
+#include "store/replay.h"
+
+#include "store/format.h"
+
+#define WINDOW_SIZE (64 * KIB)
+#define SPARE_BATCH (4 * MIB)
+
+struct scan {
+    struct log *log;
+    const struct replay *replay;
+    bool recovering;
+    struct log_point at;
+    bool chained;     /* false after a gap, where the previous checksum is unknown */
+    uint64_t spared;  /* the end of the last record that has a spare head */
+    uint64_t durable; /* the log is proven to have been durable up to here */
+    struct spare spare;
+
+    /* A window on one segment. */
+    struct buffer window;
+    uint64_t window_position;
+    uint64_t segment_start;
+    uint64_t segment_end;
+};
+
+static void scan_free(struct scan *scan)
+{
+    spare_free(&scan->spare);
+    buffer_free(&scan->window);
+}
+
+static int enter_segment(struct scan *scan, uint64_t position)
+{
+    struct segments *segments = &scan->log->segments;
+    if (position >= scan->segment_start && position < scan->segment_end)
+        return 0;
+    uint64_t start = segments_start_of(segments, position);
+    uint64_t end = 0;
+    if (start != NO_SEGMENT)
+        TRY(segments_end_of(segments, start, &end));
+    scan->segment_start = start;
+    scan->segment_end = min_u64(end, segments_start_after(segments, position));
+    return 0;
+}
+
+/* Shows at least `size` bytes at `position`. -ENODATA if the segment does not have them. */
+static int look(struct scan *scan, uint64_t position, size_t size, struct slice *bytes)
+{
+    TRY(enter_segment(scan, position));
+    if (position + size > scan->segment_end)
+        return -ENODATA;
+    if (position < scan->window_position ||
+        position + size > scan->window_position + scan->window.size) {
+        size_t wanted = min_u64(max_u64(size, WINDOW_SIZE), scan->segment_end - position);
+        buffer_clear(&scan->window);
+        if (!buffer_extend(&scan->window, wanted))
+            return -ENOMEM;
+        scan->window_position = position;
+        int result = segments_read(&scan->log->segments, position, scan->window.data, wanted);
+        if (result < 0) {
+            buffer_clear(&scan->window);
+            return result;
+        }
+    }
+    *bytes = slice_after(buffer_slice(&scan->window), position - scan->window_position);
+    return 0;
+}
+
+/* -ENODATA if no whole head is there. A failed read is an error: it must not pass for a tear. */
+static int head_at(struct scan *scan, uint64_t position, struct record *record)
+{
+    struct slice bytes;
+    TRY(look(scan, position, RECORD_HEADER_SIZE, &bytes));
+    if (!record_peek(bytes, record) || record->position != position)
+        return -ENODATA;
+    TRY(look(scan, position, record_head_size(record), &bytes));
+    return record_decode(bytes, scan->log->salt, record) ? 0 : -ENODATA;
+}
+
+static int check_data(struct scan *scan, struct record *record)
+{
+    struct slice bytes;
+    TRY(look(scan, record->position, record_end(record) - record->position, &bytes));
+    record->head.data = bytes.data;
+    const uint8_t *sums = bytes.data + RECORD_HEADER_SIZE + record->body_size;
+    struct slice data = slice_of(bytes.data + record->head.size, record->data_size);
+    return blocks_match(record_blob(record), 0, sums, data) ? 0 : -ENODATA;
+}
+
+/* The first whole head at or after `position`, in any segment. -ENODATA if there is none. */
+static int search_head(struct scan *scan, uint64_t position, struct record *record)
+{
+    while (position != NO_SEGMENT) {
+        int result = head_at(scan, position, record);
+        if (result != -ENODATA)
+            return result;
+        if (position + RECORD_HEADER_SIZE < scan->segment_end)
+            position++;
+        else
+            position = segments_start_after(&scan->log->segments, position);
+    }
+    return -ENODATA;
+}
+
+/* The first spare head at or after `position`, or NULL. */
+static int search_spare(struct scan *scan, uint64_t position, const struct record **record)
+{
+    struct segments *segments = &scan->log->segments;
+    uint64_t start =
+        min_u64(segments_start_of(segments, position), segments_start_after(segments, position));
+    for (*record = NULL; !*record && start != NO_SEGMENT && position < scan->spared;
+         start = segments_start_after(segments, start)) {
+        TRY(spare_load(&scan->spare, segments, scan->log->salt, start));
+        *record = spare_from(&scan->spare, position);
+    }
+    return 0;
+}
+
+static int find_last_spare(struct scan *scan)
+{
+    struct segments *segments = &scan->log->segments;
+    for (uint64_t start = segments_start_of(segments, NO_SEGMENT); start != NO_SEGMENT;
+         start = segments_start_of(segments, start - 1)) {
+        TRY(spare_load(&scan->spare, segments, scan->log->salt, start));
+        size_t count = scan->spare.records.count;
+        if (count)
+            scan->spared = scan->durable = record_end(&scan->spare.records.items[count - 1]);
+        if (count || start <= scan->at.position)
+            break;
+    }
+    return 0;
+}
+
+/* Raises scan->durable past the current position if any later record gives grounds for it. */
+static int seek_proof(struct scan *scan)
+{
+    for (uint64_t position = scan->at.position + 1; scan->durable <= scan->at.position;) {
+        struct record later;
+        int result = search_head(scan, position, &later);
+        if (result < 0)
+            return result == -ENODATA ? 0 : result;
+        if (later.unsynced < UINT32_MAX && later.unsynced <= later.position)
+            scan->durable = max_u64(scan->durable, later.position - later.unsynced);
+        position = record_end(&later);
+    }
+    return 0;
+}
+
+static int pass_on(struct scan *scan, const struct record *record)
+{
+    struct log *log = scan->log;
+    scan->at = log_point_after(record);
+    scan->chained = true;
+    if (scan->recovering && record->position >= scan->spared) {
+        put_bytes(&log->unspared, record->head);
+        if (log->unspared.size > SPARE_BATCH) {
+            spare_append(&log->segments, buffer_slice(&log->unspared));
+            buffer_clear(&log->unspared);
+        }
+    }
+    return scan->replay->record(scan->replay->context, record);
+}
+
+static bool follows(const struct scan *scan, const struct record *record)
+{
+    return record->position == scan->at.position &&
+           (!scan->chained || record->previous == (uint32_t)scan->at.last_sum);
+}
+
+/* Gets past a record that was durable and is not whole. */
+static int pass_damage(struct scan *scan)
+{
+    const struct replay *replay = scan->replay;
+    uint64_t position = scan->at.position;
+    struct record record;
+    const struct record *spare = NULL;
+    TRY(search_spare(scan, position, &spare));
+    int result = head_at(scan, position, &record);
+    if (result != -ENODATA)
+        TRY(result);
+    const struct record *head = result == 0 && follows(scan, &record) ? &record : spare;
+    if (head && follows(scan, head)) {
+        TRY(replay->damage(replay->context, position, record_end(head), false));
+        return pass_on(scan, head);
+    }
+
+    TRY(search_spare(scan, position + 1, &spare));
+    result = search_head(scan, position + 1, &record);
+    if (result != -ENODATA)
+        TRY(result);
+    uint64_t next =
+        min_u64(result == 0 ? record.position : NO_SEGMENT, spare ? spare->position : NO_SEGMENT);
+    scan->at.position = next == NO_SEGMENT ? scan->durable : next;
+    scan->chained = false;
+    return replay->damage(replay->context, position, scan->at.position, true);
+}
+
+/* 1 after a step, 0 at the end of the log. */
+static int step(struct scan *scan)
+{
+    struct record record;
+    int result = head_at(scan, scan->at.position, &record);
+    if (result == 0 && (!follows(scan, &record) || record_end(&record) > scan->segment_end))
+        result = -ENODATA;
+    /* Data that was durable is checked when it is read; a torn tail must be found now. */
+    if (result == 0 && scan->at.position >= scan->durable)
+        result = check_data(scan, &record);
+    if (result == 0) {
+        TRY(pass_on(scan, &record));
+        return 1;
+    }
+    if (result != -ENODATA && (result != -EIO || scan->at.position >= scan->durable))
+        return result;
+    TRY(seek_proof(scan));
+    if (scan->at.position >= scan->durable)
+        return 0;
+    TRY(pass_damage(scan));
+    return 1;
+}
+
+static int run(struct scan *scan, uint64_t until)
+{
+    struct segments *segments = &scan->log->segments;
+    TRY(enter_segment(scan, scan->at.position));
+    if (scan->segment_end == scan->at.position &&
+        segments_start_after(segments, scan->at.position) == NO_SEGMENT)
+        return 0;
+    if (until == NO_SEGMENT)
+        TRY(find_last_spare(scan));
+    else
+        scan->spared = scan->durable = until;
+    int result = 1;
+    while (result > 0 && scan->at.position < until)
+        result = step(scan);
+    return result < 0 ? result : 0;
+}
+
+int log_replay(struct log *log, struct log_point from, uint64_t until, const struct replay *replay)
+{
+    CLEANUP(scan_free)
+    struct scan scan = {.log = log, .replay = replay, .at = from, .chained = true};
+    return run(&scan, until);
+}
+
+/* Cuts the segment at `start` off at `end`, if it is longer, and makes it durable. */
+static int settle_segment(struct segments *segments, uint64_t start, uint64_t end)
+{
+    struct io *io = segments->io;
+    uint64_t present_end = 0;
+    TRY(segments_end_of(segments, start, &present_end));
+    if (present_end == start)
+        return 0;
+    struct segment *segment = NULL;
+    TRY(segments_acquire(segments, start, &segment));
+    int result = present_end > end ? io->truncate(io, segment->file, end - start) : 0;
+    if (result == 0)
+        result = io->sync(io, segment->file);
+    segments_release(segments, segment);
+    return result;
+}
+
+/* A killed daemon leaves records that only the page cache has. */
+static int sync_tail(struct segments *segments, uint64_t position)
+{
+    for (uint64_t start = segments_start_of(segments, position); start != NO_SEGMENT;
+         start = segments_start_after(segments, start))
+        TRY(settle_segment(segments, start, NO_SEGMENT));
+    return segments->io->sync_folder(segments->io, LOG_FOLDER);
+}
+
+static int cut_tail(struct segments *segments, uint64_t end)
+{
+    bool removed = false;
+    uint64_t start = segments_start_of(segments, NO_SEGMENT);
+    for (; start != NO_SEGMENT && start >= end; start = segments_start_of(segments, NO_SEGMENT)) {
+        TRY(segments_remove(segments, start));
+        removed = true;
+    }
+    if (removed)
+        TRY(segments->io->sync_folder(segments->io, LOG_FOLDER));
+    return start == NO_SEGMENT ? 0 : settle_segment(segments, start, end);
+}
+
+static int has_tail(struct segments *segments, uint64_t position, bool *tail)
+{
+    uint64_t start = segments_start_of(segments, NO_SEGMENT);
+    uint64_t end = 0;
+    if (start != NO_SEGMENT)
+        TRY(segments_end_of(segments, start, &end));
+    *tail = end != position || start == position;
+    return 0;
+}
+
+int log_recover(struct log *log, struct log_point from, const struct replay *replay)
+{
+    struct segments *segments = &log->segments;
+    CLEANUP(scan_free)
+    struct scan scan = {
+        .log = log, .replay = replay, .recovering = true, .at = from, .chained = true};
+    bool tail = false;
+    TRY(has_tail(segments, from.position, &tail));
+    if (tail) {
+        TRY(sync_tail(segments, from.position));
+        TRY(run(&scan, NO_SEGMENT));
+        TRY(cut_tail(segments, scan.at.position));
+        spare_append(segments, buffer_slice(&log->unspared)); /* the log is whole without them */
+        buffer_free(&log->unspared);
+    }
+    log->end = scan.at;
+    log->durable = scan.at.position;
+    log->spares_synced = from.position;
+    return 0;
+}

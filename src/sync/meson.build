@@ -1,0 +1,2 @@
+subdir('remote')
+sync_sources = remote_sources

@@ -1,0 +1,1 @@
+upkeep_sources = files()

@@ -1,0 +1,1 @@
+volume_sources = files('moment.c')
