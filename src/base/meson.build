@@ -1,1 +1,10 @@
-base_sources = files('bytes.c', 'clock.c', 'error.c', 'io.c', 'json.c', 'map.c', 'text.c')
+base_sources = files(
+  'bytes.c',
+  'clock.c',
+  'error.c',
+  'io.c',
+  'json.c',
+  'map.c',
+  'text.c',
+  'worker.c',
+)

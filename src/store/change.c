@@ -4,14 +4,13 @@
 
 #include "base/clock.h"
 
-#define TYPE_SHIFT 12
-
 enum inode_flag {
     CTIME_IS_CHANGE_TIME = 1,
     MTIME_IS_CTIME = 2,
     ATIME_IS_MTIME = 4,
     STORED_IS_SIZE = 8,
-    INODE_FLAGS = 15,
+    DROPPED = 16,
+    INODE_FLAGS = 31,
 };
 
 enum source {
@@ -49,6 +48,11 @@ const char *op_name(enum op op)
         [OP_MERGE] = "merge",
         [OP_SNAPSHOT] = "snapshot",
         [OP_CLONE] = "clone",
+        [OP_POLICY] = "policy",
+        [OP_PRUNE] = "prune",
+        [OP_PURGE] = "purge",
+        [OP_SYNC] = "sync",
+        [OP_REPAIR] = "repair",
     };
     return op < OP_END && names[op] ? names[op] : "unknown";
 }
@@ -88,7 +92,8 @@ void put_inode(struct buffer *buffer, const struct inode *inode, uint64_t change
     unsigned flags = (timespec_equal(inode->ctime, clock_split(time)) ? CTIME_IS_CHANGE_TIME : 0U) |
                      (timespec_equal(inode->mtime, inode->ctime) ? MTIME_IS_CTIME : 0U) |
                      (timespec_equal(inode->atime, inode->mtime) ? ATIME_IS_MTIME : 0U) |
-                     (inode->stored == inode->size ? STORED_IS_SIZE : 0U);
+                     (inode->stored == inode->size ? STORED_IS_SIZE : 0U) |
+                     (inode->dropped ? DROPPED : 0U);
     put_varint(buffer, flags);
     put_varint(buffer, inode->mode);
     put_varint(buffer, inode->uid);
@@ -107,6 +112,8 @@ void put_inode(struct buffer *buffer, const struct inode *inode, uint64_t change
         put_time(buffer, inode->atime);
     put_varint(buffer, change - inode->version);
     put_varint(buffer, inode->previous ? change - inode->previous : 0);
+    if (inode->dropped)
+        put_varint(buffer, inode->folded);
 }
 
 void get_inode(struct decoder *decoder, struct inode *inode, uint64_t change, int64_t time)
@@ -128,6 +135,8 @@ void get_inode(struct decoder *decoder, struct inode *inode, uint64_t change, in
     inode->version = change - get_at_most(decoder, change - 1);
     uint64_t since = get_at_most(decoder, change - 1);
     inode->previous = since ? change - since : 0;
+    inode->dropped = flags & DROPPED;
+    inode->folded = inode->dropped ? get_at_most(decoder, CHANGE_LIMIT) : 0;
 }
 
 void put_change(struct buffer *body, const struct change *change)
@@ -137,6 +146,7 @@ void put_change(struct buffer *body, const struct change *change)
     put_varint(body, change->number);
     put_varint(body, change->line);
     put_u64(body, (uint64_t)change->time);
+    put_signed(body, (int64_t)((uint64_t)change->time - (uint64_t)change->made));
     put_varint(body, change->op);
     put_u32(body, actor->machine);
     put_varint(body, actor->uid);
@@ -156,6 +166,7 @@ int change_decode(struct slice body, struct blob blob, struct change *change)
     change->line = get_varint(&decoder);
     decoder_require(&decoder, change->line < change->number);
     change->time = (int64_t)get_u64(&decoder);
+    change->made = (int64_t)((uint64_t)change->time - (uint64_t)get_signed(&decoder));
     change->op = (enum op)get_at_most(&decoder, UINT8_MAX);
     change->actor.machine = get_u32(&decoder);
     change->actor.uid = get_varint32(&decoder);

@@ -12,6 +12,7 @@
 #define SETTING_KEY_LIMIT 320
 #define VALUE_LIMIT (64 * KIB)
 #define PROGRAM_SIZE 16
+#define TYPE_SHIFT 12 /* of the S_IFMT bits */
 
 #define MAIN_LINE 0
 #define ROOT_INO 1
@@ -44,6 +45,11 @@ enum op {
     OP_MERGE,
     OP_SNAPSHOT,
     OP_CLONE,
+    OP_POLICY,
+    OP_PRUNE,
+    OP_PURGE,
+    OP_SYNC,
+    OP_REPAIR,
     OP_END,
 };
 
@@ -60,7 +66,8 @@ struct actor {
 struct change {
     uint64_t number;
     uint64_t line;
-    int64_t time;
+    int64_t time; /* when it took effect on its line */
+    int64_t made; /* when its actor made it; earlier than `time` if it came from another machine */
     enum op op;
     struct actor actor;
     uint64_t offset; /* of the bytes that a write, copy or allocation was about */
@@ -83,6 +90,9 @@ struct inode {
     struct timespec ctime;
     uint64_t version;  /* the first change of the version that this state belongs to */
     uint64_t previous; /* the change that left the state before this one; 0 for none */
+    /* Pruning leaves one dropped state in place of a run of states. Its content is unknown. */
+    bool dropped;
+    uint64_t folded; /* how many further versions a dropped state stands for */
 
     /* Derived, and set by queries. */
     uint64_t change;   /* the change that left this state */
