@@ -1,1 +1,15 @@
-remote_sources = files()
+remote_sources = files(
+  'address.c',
+  'credentials.c',
+  'directory.c',
+  'errand.c',
+  'frames.c',
+  'http.c',
+  'listing.c',
+  'master_key.c',
+  'remote.c',
+  's3.c',
+  's3_xml.c',
+  'sealed.c',
+  'traffic.c',
+)

@@ -35,7 +35,7 @@ bool remote_name_is_valid(struct slice name);
 
 /* How long a call keeps trying. A refused connection or a missing disk fails promptly in both. */
 enum patience {
-    PATIENT, /* for transfers: bears 30 s of silence, and a busy server for about a minute */
+    PATIENT, /* for transfers: bears 30 s of silence twice, and a busy server for about a minute */
     BRIEF,   /* while a program waits: gives up after about 5 s without progress */
 };
 
@@ -96,7 +96,8 @@ int remote_put(struct remote *remote, enum patience patience, const char *name, 
 
 /*
  * Writes the object unless the name is taken: of several callers on any machines, one succeeds.
- * When a reply is lost the object is read back, and counts as this call's if the bytes are equal.
+ * An object that is found there is read back, and counts as this call's if the bytes are equal,
+ * since a reply may have been lost. So rivals must write different bytes.
  */
 int remote_create(struct remote *remote, enum patience patience, const char *name,
                   struct slice bytes, struct error *error);
