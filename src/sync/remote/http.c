@@ -27,7 +27,6 @@ struct connection {
 struct http {
     struct credentials credentials;
     struct traffic *traffic;
-    _Atomic int64_t clock_offset;
     pthread_mutex_t mutex; /* guards what follows; no other lock is taken under it */
     struct connection idle[IDLE_CONNECTION_LIMIT];
     size_t idle_count;
@@ -74,11 +73,6 @@ void http_close(struct http *http)
         close_connection(http->idle[i]);
     credentials_wipe(&http->credentials);
     free(http);
-}
-
-void http_set_clock(struct http *http, int64_t now)
-{
-    http->clock_offset = now - clock_wall();
 }
 
 static struct connection borrow_connection(struct http *http)
@@ -173,6 +167,11 @@ static int on_socket(void *context, curl_socket_t socket, curlsocktype purpose)
     return CURL_SOCKOPT_OK;
 }
 
+static bool is_put(const struct exchange *exchange)
+{
+    return strcmp(exchange->method, "PUT") == 0;
+}
+
 static int add_header(struct transfer *transfer, const char *name, const char *value)
 {
     AUTO_SECRET line = {0};
@@ -198,21 +197,12 @@ static int add_body_hash(struct transfer *transfer)
     return add_header(transfer, "x-amz-content-sha256", text);
 }
 
-static int add_date(struct transfer *transfer)
-{
-    time_t now = clock_split(clock_wall() + transfer->http->clock_offset).tv_sec;
-    struct tm parts;
-    char text[32];
-    strftime(text, sizeof text, "%Y%m%dT%H%M%SZ", gmtime_r(&now, &parts));
-    return add_header(transfer, "X-Amz-Date", text);
-}
-
 static int add_headers(struct transfer *transfer)
 {
     const char *token = transfer->http->credentials.session_token;
     TRY(add_body_hash(transfer));
-    if (transfer->http->clock_offset)
-        TRY(add_date(transfer));
+    if (is_put(transfer->exchange))
+        TRY(add_header(transfer, "Content-Type", "application/octet-stream"));
     if (token[0])
         TRY(add_header(transfer, "x-amz-security-token", token));
     return transfer->exchange->only_create ? add_header(transfer, "If-None-Match", "*") : 0;
@@ -256,10 +246,11 @@ static int set_request_options(struct transfer *transfer)
     SET(CURLOPT_BUFFERSIZE, (long)traffic_step(transfer->http->traffic, RECEIVING));
     SET(CURLOPT_WRITEFUNCTION, on_receive);
     SET(CURLOPT_WRITEDATA, transfer);
-    if (strcmp(exchange->method, "PUT") != 0)
+    if (!is_put(exchange))
         return 0;
-    SET(CURLOPT_UPLOAD, 1L);
-    SET(CURLOPT_INFILESIZE_LARGE, (curl_off_t)exchange->body.size);
+    /* With CURLOPT_UPLOAD, even a small body would wait a round trip for "100 Continue". */
+    SET(CURLOPT_POST, 1L);
+    SET(CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)exchange->body.size);
     SET(CURLOPT_READFUNCTION, on_send);
     SET(CURLOPT_READDATA, transfer);
     SET(CURLOPT_SEEKFUNCTION, on_rewind);
@@ -311,8 +302,6 @@ static void read_headers(CURL *easy, struct exchange *exchange)
     curl_off_t seconds = 0;
     curl_easy_getinfo(easy, CURLINFO_RETRY_AFTER, &seconds);
     exchange->retry_after = seconds > 0 ? (int64_t)min_u64((uint64_t)seconds, 3600) * SECOND : 0;
-    time_t date = curl_getdate(header_of(easy, "Date"), NULL);
-    exchange->date = date > 0 && date < INT64_MAX / SECOND / 2 ? date * SECOND : 0;
 }
 
 static int explain(struct transfer *transfer, CURLcode code, struct error *error)

@@ -19,7 +19,6 @@ struct exchange {
     bool has_etag;
     char content_range[80];
     int64_t retry_after;
-    int64_t date; /* by the server's clock, or 0 */
     enum setback setback;
 };
 
@@ -31,6 +30,3 @@ void http_close(struct http *http);
 
 /* 0 if the server replied, with whatever status. Otherwise `setback` is set. */
 int http_exchange(struct http *http, struct exchange *exchange, struct error *error);
-
-/* From now on, dates signatures by a clock that shows `now`. */
-void http_set_clock(struct http *http, int64_t now);

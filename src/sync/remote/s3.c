@@ -35,7 +35,7 @@ static const struct meaning {
     {404, "NoSuchKey", -ENOENT, SETBACK_FINAL, "there is no such object"},
     {404, "NoSuchBucket", -EHOSTUNREACH, SETBACK_FINAL, "the bucket does not exist"},
     {412, NULL, -EEXIST, SETBACK_FINAL, "the object exists"},
-    {0, "RequestTimeTooSkewed", -EACCES, SETBACK_BUSY, "this machine's clock is too far off"},
+    {0, "RequestTimeTooSkewed", -EACCES, SETBACK_FINAL, "this machine's clock is off; set it"},
     {0, "ExpiredToken", -EACCES, SETBACK_FINAL, CHECK_TOKEN},
     {0, "InvalidToken", -EACCES, SETBACK_FINAL, CHECK_TOKEN},
     {0, "AuthorizationHeaderMalformed", -EACCES, SETBACK_FINAL, CHECK_REGION},
@@ -88,8 +88,6 @@ static int refusal(struct call *call, const struct exchange *exchange)
     if ((meaning->result == -EEXIST && verb != VERB_CREATE) ||
         (meaning->result == -ENOENT && !call->request->reply))
         meaning = &MEANINGS[COUNT_OF(MEANINGS) - 1];
-    if (strcmp(call->code, "RequestTimeTooSkewed") == 0 && exchange->date)
-        http_set_clock(call->s3->http, exchange->date);
     call->request->setback = meaning->setback;
     call->request->pause = exchange->retry_after;
     return error_set(call->error, meaning->result, "%s (HTTP %ld%s%s)", meaning->text,
