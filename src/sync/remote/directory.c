@@ -9,20 +9,17 @@
  * The directory is opened anew for each request, so that its disk can be unmounted in between.
  * Others write to it too, so no symbolic link inside it is followed.
  */
-#include <fcntl.h>
+#include "sync/remote/directory.h"
+
 #include <sodium.h>
 #include <stdio.h>
-#include <sys/stat.h>
 
 #include "base/io.h"
-#include "sync/remote/errand.h"
 
 #define SCRATCH ".scratch"
-#define BOXED ".object"
 #define SCRATCH_NAME_SIZE 32
 #define SCRATCH_LIFE_SECONDS (24 * 60 * 60)
 
-#define FOLDER_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 #define READ_FLAGS (O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC)
 
 struct site {
@@ -277,11 +274,6 @@ static int read_object(const struct site *site)
     return 0;
 }
 
-static bool holds_object(int folder, struct stat *status)
-{
-    return fstatat(folder, BOXED, status, AT_SYMLINK_NOFOLLOW) == 0 && S_ISREG(status->st_mode);
-}
-
 /* The box goes in one step, since an empty one would hold the name without being an object. */
 static int delete_box(const struct site *site, int folder, const char *leaf)
 {
@@ -309,60 +301,6 @@ static int delete_object(const struct site *site)
     int result = system_result(unlinkat(folder, leaf, 0));
     TRY(result == -EISDIR ? delete_box(site, folder, leaf) : result);
     return sync_folder(folder);
-}
-
-struct walk {
-    struct errand *errand;
-    int folder;
-    const char *path; /* empty, or ending in '/' */
-};
-
-/* Whether `path`, which ends in '/', or the object of that name, could be wanted. */
-static bool may_be_wanted(const struct errand *errand, const char *path)
-{
-    size_t size = strlen(path);
-    return strncmp(path, errand->name, min_u64(size, strlen(errand->name))) == 0 &&
-           strncmp(path, errand->after, size) >= 0;
-}
-
-static int list_object(struct errand *errand, struct slice name, const struct stat *status)
-{
-    if (!slice_starts(name, slice_text(errand->name)) ||
-        slice_compare(name, slice_text(errand->after)) <= 0)
-        return 0;
-    return listing_add(&errand->page, name, (uint64_t)status->st_size);
-}
-
-/* '/' sorts after '-', so an object can be wanted only if its name with a '/' could be. */
-static int list_entry(void *context, const char *entry)
-{
-    const struct walk *walk = context;
-    TRY(errand_progress(walk->errand));
-    char path[REMOTE_NAME_LIMIT + 2];
-    size_t size = (size_t)snprintf(path, sizeof path, "%s%s/", walk->path, entry);
-    struct slice name = slice_of(path, size - 1);
-    if (size >= sizeof path || !remote_name_is_valid(name) || !may_be_wanted(walk->errand, path))
-        return 0;
-
-    struct stat status;
-    if (fstatat(walk->folder, entry, &status, AT_SYMLINK_NOFOLLOW) < 0)
-        return errno == ENOENT ? 0 : last_error();
-    if (!S_ISDIR(status.st_mode))
-        return S_ISREG(status.st_mode) ? list_object(walk->errand, name, &status) : 0;
-    AUTO_CLOSE int folder = openat(walk->folder, entry, FOLDER_FLAGS);
-    if (folder < 0)
-        return errno == ENOENT ? 0 : last_error();
-    if (holds_object(folder, &status))
-        return list_object(walk->errand, name, &status);
-    int result = list_folder(folder, ".", list_entry, &(struct walk){walk->errand, folder, path});
-    return result == -ENOENT ? 0 : result;
-}
-
-static int list_objects(const struct site *site)
-{
-    TRY(list_folder(site->root, ".", list_entry, &(struct walk){site->errand, site->root, ""}));
-    listing_sort(&site->errand->page);
-    return 0;
 }
 
 static int check_mark(const struct site *site)
@@ -407,7 +345,7 @@ static int serve_at(const struct site *site)
     case VERB_DELETE:
         return delete_object(site);
     case VERB_LIST:
-        return list_objects(site);
+        return directory_list(site->errand, site->root);
     }
     return -EINVAL;
 }

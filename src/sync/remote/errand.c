@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/clock.h"
+#include "sync/remote/directory.h"
 
 /* With this many threads stuck on a mount, further calls fail at once. */
 #define STUCK_LIMIT 16

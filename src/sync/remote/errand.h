@@ -21,10 +21,7 @@ struct errand {
     struct error error;
 };
 
-/* Does an errand with ordinary blocking calls. */
-int directory_serve(struct errand *errand);
-
-/* The rest is for that function. Those with a result give -ECANCELED once nobody waits. */
+/* These are for the errand's thread. They give -ECANCELED once nobody waits. */
 
 /* Shows that the disk answers. */
 int errand_progress(struct errand *errand);

@@ -167,7 +167,8 @@ int frames_read_table(struct binding binding, struct slice start, struct frame_t
     struct slice sealed = get_bytes(&decoder, table_size(count));
     TRY(decoder_status(&decoder));
 
-    AUTO_FREE uint8_t *plain = malloc(table_size(count));
+    AUTO_BUFFER room = {0};
+    uint8_t *plain = buffer_extend(&room, sealed.size);
     AUTO_FREE struct frame_table *made = malloc(allocation_for(count));
     if (!plain || !made)
         return -ENOMEM;

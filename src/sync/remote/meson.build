@@ -2,6 +2,7 @@ remote_sources = files(
   'address.c',
   'credentials.c',
   'directory.c',
+  'directory_list.c',
   'errand.c',
   'frames.c',
   'http.c',

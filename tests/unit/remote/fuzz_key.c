@@ -30,7 +30,7 @@ static void check(struct slice bytes)
     if (master_key_load(&key, bytes, &error) == 0) {
         AUTO_BUFFER saved = {0};
         master_key_save(&key, &saved);
-        assert(slice_equal(buffer_slice(&saved), bytes));
+        assert(bytes.data && slice_equal(buffer_slice(&saved), bytes));
     }
 }
 
