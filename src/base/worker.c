@@ -7,9 +7,21 @@
 #include "base/cleanup.h"
 #include "base/error.h"
 
+sigset_t stop_signals(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGHUP);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    return signals;
+}
+
 static void *enter(void *context)
 {
     struct worker *worker = context;
+    sigset_t signals = stop_signals();
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
     worker->run(worker->context);
     return NULL;
 }

@@ -1,6 +1,7 @@
 /* A background thread that sleeps until it is woken, and can be told to stop. */
 #pragma once
 
+#include <signal.h>
 #include <stdatomic.h>
 
 #include "base/clock.h"
@@ -16,6 +17,9 @@ struct worker {
     void (*run)(void *context);
     void *context;
 };
+
+/* The signals that ask a process to end. Workers leave them to the main thread. */
+sigset_t stop_signals(void);
 
 /* `name` shows in ps and debuggers, and has at most 15 bytes. */
 int worker_start(struct worker *worker, const char *name, void (*run)(void *context),

@@ -55,16 +55,21 @@ static int add_line(struct table *table, const struct line *line, const json_t *
     return table_end_cell(table);
 }
 
+static int add_texts(struct table *table, const char *label, const json_t *list)
+{
+    for (size_t i = 0; i < json_array_size(list); i++)
+        TRY(add_line(table, &(struct line){label, "text", put_field}, json_array_get(list, i)));
+    return 0;
+}
+
 static int print_status(const json_t *status)
 {
     static const struct column columns[] = {{.style = STYLE_QUIET}, {.style = STYLE_PLAIN}};
-    static const struct line problem = {"Problem", "text", put_field};
     AUTO_TABLE table = table_of(columns, COUNT_OF(columns));
     for (size_t i = 0; i < COUNT_OF(lines); i++)
         TRY(add_line(&table, &lines[i], status));
-    const json_t *problems = json_object_get(status, "problems");
-    for (size_t i = 0; i < json_array_size(problems); i++)
-        TRY(add_line(&table, &problem, json_array_get(problems, i)));
+    TRY(add_texts(&table, "Warning", json_object_get(status, "warnings")));
+    TRY(add_texts(&table, "Problem", json_object_get(status, "problems")));
     return table_flush(&table);
 }
 

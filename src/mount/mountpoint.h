@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <sys/types.h>
 
 #include "base/bytes.h"
 #include "base/error.h"
@@ -17,3 +18,9 @@ bool mountpoint_is_dead(const char *absolute);
 
 /* Unmounts, through fusermount3 for an ordinary user. -EBUSY if it is in use and not `lazy`. */
 int mountpoint_unmount(const char *absolute, bool lazy, struct error *error);
+
+/* The device number of the topmost mount on `absolute`, if that is a yore mount; else 0. */
+dev_t mountpoint_device(const char *absolute);
+
+/* Whether a mount in this namespace serves the store, and its daemon is alive. */
+bool mountpoint_serves(const char *store);

@@ -146,7 +146,7 @@ int store_dump(const char *path, FILE *out, struct error *error)
     TRY(format_read(&disk.io, path, &format, error));
 
     struct dump dump = {.out = out};
-    const struct replay replay = {print_record, print_damage, &dump};
+    const struct replay replay = {print_record, print_damage, &dump, .verify = true};
     CLEANUP(log_close) struct log log;
     int result = log_open(&log, &disk.io, IO_READ, format.salt);
     if (result == 0)

@@ -202,7 +202,7 @@ static int step(struct scan *scan)
     if (result == 0 && (!follows(scan, &record) || record_end(&record) > scan->segment_end))
         result = -ENODATA;
     /* Data that was durable is checked when it is read; a torn tail must be found now. */
-    if (result == 0 && scan->at.position >= scan->durable)
+    if (result == 0 && (scan->at.position >= scan->durable || scan->replay->verify))
         result = check_data(scan, &record);
     if (result == 0) {
         TRY(pass_on(scan, &record));

@@ -14,6 +14,7 @@ struct replay {
     /* The log is damaged from `from` to `to`. Unless `lost`, its records are still passed on. */
     int (*damage)(void *context, uint64_t from, uint64_t to, bool lost);
     void *context;
+    bool verify; /* check all data, and not only what a crash may have torn */
 };
 
 /* Passes on the records after `from` that start before `until`. Writes nothing. */

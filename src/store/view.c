@@ -73,6 +73,23 @@ int view_inodes(struct view view, uint64_t after, inode_fn each, void *context)
     return rows_walk(view, &from, from.size - WIDE, visit_inode, &visit);
 }
 
+int reader_has_inodes(struct reader *reader, uint64_t from, uint64_t to)
+{
+    for (uint64_t line = MAIN_LINE;;) {
+        struct key key;
+        key_of_inode(&key, ROW_INODE, line, from);
+        struct cursor cursor;
+        TRY(cursor_seek(&cursor, &reader->index, slice_of(key.bytes, 1), key_slice(&key)));
+        if (!cursor.valid)
+            return 0;
+        struct decoder found = decoder_of(slice_after(cursor.key, 1));
+        uint64_t next = get_number(&found, NARROW);
+        if (next == line && get_number(&found, WIDE) < to)
+            return 1;
+        line = max_u64(next, line + 1);
+    }
+}
+
 static int decode_entry(struct reader *reader, const struct row *row, struct entry *entry)
 {
     struct decoder decoder = decoder_of(row->value);

@@ -57,6 +57,9 @@ int view_inode(struct view view, uint64_t ino, struct inode *inode);
 typedef int (*inode_fn)(void *context, const struct inode *inode);
 int view_inodes(struct view view, uint64_t after, inode_fn each, void *context);
 
+/* Whether any line has had an inode with a number in [from, to): 1 or 0. */
+int reader_has_inodes(struct reader *reader, uint64_t from, uint64_t to);
+
 /* A name in a directory. */
 struct entry {
     struct slice name;

@@ -1,1 +1,21 @@
-volume_sources = files('moment.c')
+volume_sources = files(
+  'access.c',
+  'acl.c',
+  'caller.c',
+  'handle.c',
+  'labels.c',
+  'live_attributes.c',
+  'live_content.c',
+  'live_names.c',
+  'moment.c',
+  'path.c',
+  'pins.c',
+  'place.c',
+  'share.c',
+  'shift.c',
+  'special.c',
+  'trail.c',
+  'versions.c',
+  'volume.c',
+  'when.c',
+)

@@ -269,8 +269,10 @@ static int parse_date(struct decoder text, struct moment *moment)
     size_t given = 0;
     while (given < COUNT_OF(fields) && skip(&text, "-"))
         *fields[given++] = scan_pair(&text);
-    if (given == COUNT_OF(fields))
+    if (given == COUNT_OF(fields) && slice_starts(text.rest, slice_text("."))) {
         civil.nanosecond = scan_fraction(&text);
+        scan_zone(&text, &civil);
+    }
     return at_end(&text) ? moment_from_civil(&civil, moment) : OTHER_FORM;
 }
 

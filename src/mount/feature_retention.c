@@ -1,0 +1,3 @@
+#include "mount/request.h"
+
+const struct feature feature_retention = {0};

@@ -1,0 +1,104 @@
+/* The requests "status" and "unmount". */
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "mount/request.h"
+#include "store/timeline.h"
+
+static int append_text(json_t *status, const char *list, const char *text)
+{
+    AUTO_JSON *item = json_object();
+    TRY(json_set_bytes(item, "text", slice_text(text)));
+    return json_array_append(json_object_get(status, list), item) < 0 ? -ENOMEM : 0;
+}
+
+int status_add_problem(json_t *status, const char *format, ...)
+{
+    struct error problem;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(problem.text, sizeof problem.text, format, arguments);
+    va_end(arguments);
+    return append_text(status, "problems", problem.text);
+}
+
+static int add_warning(void *status, const char *text)
+{
+    return append_text(status, "warnings", text);
+}
+
+static int count_damage(void *context, const struct damage *damage)
+{
+    size_t *counts = context;
+    counts[damage->lost]++;
+    return 0;
+}
+
+static int add_problems(struct mount *mount, struct reader *reader, json_t *status)
+{
+    int failure = store_failure(mount->store);
+    if (failure)
+        TRY(status_add_problem(status,
+                               "writing to the store failed (%s), so the volume is read-only; "
+                               "check the disk, then mount it again",
+                               strerror(-failure)));
+    size_t counts[2] = {0};
+    TRY(timeline_damage(reader, count_damage, counts));
+    if (counts[0] + counts[1])
+        TRY(status_add_problem(status,
+                               "damaged places in the log: %zu, of which %zu lost whole changes",
+                               counts[0] + counts[1], counts[1]));
+    if (mount->failed_reads)
+        TRY(status_add_problem(status, "reads that met damaged data since mounting: %" PRIu64,
+                               (uint64_t)mount->failed_reads));
+    return 0;
+}
+
+static int serve_status(struct request *request)
+{
+    struct mount *mount = request->mount;
+    json_t *status = request->done;
+    uint64_t durable = store_durable(mount->store);
+    AUTO_READER reader;
+    store_begin(mount->store, &reader);
+    struct stub head;
+    struct store_usage usage;
+    TRY(timeline_stub(&reader, PRESENT, &head));
+    TRY(store_measure(mount->store, &usage));
+
+    TRY(json_set_number(status, "pid", getpid()));
+    TRY(json_set_bytes(status, "store", buffer_slice(&mount->store_path)));
+    TRY(json_set_bytes(status, "mountpoint", buffer_slice(&mount->mountpoint)));
+    TRY(json_set_moment(status, "moment", head.number));
+    TRY(json_set_number(status, "time_ns", head.time));
+    TRY(json_set_moment(status, "durable", durable));
+    TRY(json_set_number(status, "store_bytes", (int64_t)usage.store_bytes));
+    TRY(json_set_number(status, "index_bytes", (int64_t)usage.index_bytes));
+    TRY(json_set_number(status, "free_bytes",
+                        (int64_t)(usage.disk.f_bavail * usage.disk.f_frsize)));
+    TRY(json_set_flag(status, "read_only",
+                      mount->volume.options.read_only || store_failure(mount->store)));
+    if (json_object_set_new(status, "problems", json_array()) < 0 ||
+        json_object_set_new(status, "warnings", json_array()) < 0)
+        return -ENOMEM;
+    TRY(add_problems(mount, &reader, status));
+    if (volume_is_owner(request->volume, &request->caller)) /* they may name files */
+        TRY(warnings_each(&mount->warnings, add_warning, status));
+    return features_status(request, status);
+}
+
+/* The client unmounts, because only it can tell its user why that failed. */
+static int serve_unmount(struct request *request)
+{
+    TRY(request_require_owner(request, "unmount it"));
+    AUTO_JSON *row = json_object();
+    TRY(json_set_bytes(row, "mountpoint", buffer_slice(&request->mount->mountpoint)));
+    volume_write_back(request->volume);
+    return control_await_end(request, row);
+}
+
+const struct feature feature_volume = {
+    .requests =
+        (const struct request_type[]){{"status", serve_status}, {"unmount", serve_unmount}, {0}},
+};

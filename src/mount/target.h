@@ -1,0 +1,26 @@
+/* What a control request is about: the path and the moments that its user gave. */
+#pragma once
+
+#include "mount/request.h"
+
+/* All zeroes is none. */
+struct target {
+    uint64_t line;
+    uint64_t moment;    /* PRESENT, unless the user's path was shifted, as in notes@~1 */
+    uint64_t ino;       /* for a shifted path, what it named */
+    struct buffer path; /* as in volume/path.h, with no suffix; nothing need be there */
+};
+
+#define AUTO_TARGET CLEANUP(target_free) struct target
+
+void target_free(struct target *target);
+
+/* Checks only that the caller can reach the deepest directory of the path that exists. */
+int target_resolve(struct request *request, struct reader *reader, struct target *target);
+
+/*
+ * The view for the moment under `key`, where ~N counts versions of the target. Returns 1, or 0 and
+ * leaves `view` alone if the request has no such key. -ENOENT, with a message, for no such moment.
+ */
+int target_moment(struct request *request, struct reader *reader, const struct target *target,
+                  const char *key, struct view *view);

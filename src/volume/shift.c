@@ -1,0 +1,87 @@
+#include "volume/shift.h"
+
+#include "volume/trail.h"
+
+bool shift_split(const struct volume *volume, struct slice name, struct slice *stem,
+                 struct slice *suffix)
+{
+    const uint8_t *at = name.size ? memrchr(name.data, volume->options.separator, name.size) : NULL;
+    if (!at)
+        return false;
+    *stem = slice_of(name.data, (size_t)(at - name.data));
+    *suffix = slice_after(name, stem->size + 1);
+    return stem->size && suffix->size;
+}
+
+static int go_back(struct slice path, uint64_t count, struct view *view, uint64_t *ino)
+{
+    AUTO_TRAIL trail = {0};
+    TRY(trail_find(*view, path, count, &trail));
+    struct holding holding;
+    TRY(trail_version(&trail, count - !trail.current, &holding));
+    view->moment = holding.moment;
+    *ino = holding.inode.ino;
+    return 0;
+}
+
+int shift_view(struct volume *volume, const struct caller *caller, struct slice path,
+               const struct moment *moment, struct view *view)
+{
+    uint64_t ino = 0;
+    if (moment->kind == MOMENT_BACK)
+        return go_back(path, moment->number, view, &ino);
+    return when_resolve(volume, caller, moment, view);
+}
+
+static int find_by_identity(struct view base, struct slice path, struct view then, uint64_t *ino)
+{
+    struct entry entry;
+    struct inode inode;
+    TRY(path_resolve(base, path, &entry));
+    TRY(view_inode(then, entry.target, &inode));
+    *ino = inode.ino;
+    return inode.links ? 0 : -ENOENT;
+}
+
+static int find_by_parent(struct view base, struct slice path, struct view then, uint64_t *ino)
+{
+    struct entry entry;
+    TRY(path_resolve(base, path_parent(path), &entry));
+    TRY(view_lookup(then, entry.target, path_name(path), &entry));
+    *ino = entry.target;
+    return 0;
+}
+
+static int find_on_trail(struct view base, struct slice path, struct view then, uint64_t *ino)
+{
+    if (then.line != base.line)
+        return -ENOENT;
+    AUTO_TRAIL trail = {0};
+    struct holding holding;
+    TRY(trail_find(base, path, WHOLE_TRAIL, &trail));
+    TRY(trail_at(&trail, then.moment, &holding));
+    *ino = holding.inode.ino;
+    return 0;
+}
+
+int shift_find(struct view base, struct slice path, struct view then, uint64_t *ino)
+{
+    struct entry entry;
+    int result = path_resolve(then, path, &entry);
+    *ino = entry.target;
+    if (result == -ENOENT)
+        result = find_by_identity(base, path, then, ino);
+    if (result == -ENOENT)
+        result = find_by_parent(base, path, then, ino);
+    return result == -ENOENT ? find_on_trail(base, path, then, ino) : result;
+}
+
+int shift_resolve(struct volume *volume, const struct caller *caller, struct slice path,
+                  const struct moment *moment, struct view *view, uint64_t *ino)
+{
+    if (moment->kind == MOMENT_BACK)
+        return go_back(path, moment->number, view, ino);
+    struct view base = *view;
+    TRY(when_resolve(volume, caller, moment, view));
+    return shift_find(base, path, *view, ino);
+}
