@@ -1,6 +1,7 @@
 # The front door. Meson does the building.
 
 BUILD ?= build
+OTHER_NAMES := wayback mount.wayback mount.yore vstat vrevert vextract vrm
 SANITIZED := $(BUILD)/sanitized
 
 # Debian's pytest belongs to this interpreter, which may not be the first on PATH.
@@ -12,7 +13,11 @@ MOUNT_TESTS = $(AS_ROOT) env YORE=$(abspath $(1))/yore $(PYTHON) -m pytest -n 2 
 .NOTPARALLEL:
 
 all: $(BUILD)/build.ninja
+	@find src -name '*.c' | sort | cksum > $(BUILD)/sources.new
+	@cmp -s $(BUILD)/sources.new $(BUILD)/sources || touch meson.build
+	@mv $(BUILD)/sources.new $(BUILD)/sources
 	ninja -C $(BUILD) yore
+	@for name in $(OTHER_NAMES); do ln -sf yore $(BUILD)/$$name; done
 
 $(BUILD)/build.ninja:
 	meson setup $(MESON_OPTIONS) $(BUILD)

@@ -37,13 +37,11 @@ libraries = [
   dependency('threads'),
 ]
 
-# Each src/FOLDER/meson.build defines FOLDER_sources.
-core_sources = []
-foreach folder : ['base', 'store', 'volume', 'history', 'upkeep', 'plain', 'sync', 'mount', 'client']
-  subdir('src' / folder)
-  core_sources += get_variable(folder + '_sources')
-endforeach
-subdir('src/cli')
+list_sources = ['sh', '-c', 'cd "$MESON_SOURCE_ROOT" && find "$@" -name "*.c" | sort', 'sh']
+core_sources = files(
+  run_command(list_sources, 'src', '-path', 'src/cli', '-prune', '-false', '-o', check: true).stdout().split(),
+)
+cli_sources = files(run_command(list_sources, 'src/cli', check: true).stdout().split())
 
 core = declare_dependency(
   link_with: static_library(

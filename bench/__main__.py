@@ -1,23 +1,19 @@
 """Measures yore against other file systems, in a scratch directory that is removed afterwards."""
 import argparse
+import importlib
 import os
 import platform
 import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
-from bench import jobs, memory, versions
 from bench.candidates import CANDIDATES
 from bench.settings import BenchError, Settings
 
-PARTS: dict[str, Callable[[Settings], None]] = {
-    "jobs": jobs.run,
-    "versions": versions.run,
-    "memory": memory.run,
-}
+# Each is a module with a function run(settings).
+PARTS = ["jobs", "versions", "memory", "inplace", "history", "space", "backup"]
 
 
 def positive(text: str) -> int:
@@ -64,7 +60,7 @@ def main() -> None:
             versions=arguments.versions, gib=arguments.gib)
         print(describe_machine(settings.scratch), flush=True)
         for part in arguments.parts or PARTS:
-            PARTS[part](settings)
+            importlib.import_module(f"bench.{part}").run(settings)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 /*
  * What a command is. To add one, define a `struct command` in command_NAME.c, declare it below and
- * list it in main.c. Parsing, --help, error messages and the exit status follow from that.
+ * list it in commands.c. Parsing, --help, error messages and the exit status follow from that.
  */
 #pragma once
 
@@ -50,8 +50,47 @@ struct command {
 #define usage_error(call, ...)                                                                     \
     ((call)->misused = true, error_set(&(call)->error, -EINVAL, __VA_ARGS__))
 
+extern const struct command command_browse;
+extern const struct command command_check;
+extern const struct command command_clone;
+extern const struct command command_conflicts;
+extern const struct command command_diff;
+extern const struct command command_du;
 extern const struct command command_dump;
+extern const struct command command_e2d;
+extern const struct command command_join;
 extern const struct command command_log;
+extern const struct command command_merge;
 extern const struct command command_mount;
+extern const struct command command_mount_wayback;
+extern const struct command command_mount_yore;
+extern const struct command command_pack;
+extern const struct command command_policy;
+extern const struct command command_prune;
+extern const struct command command_purge;
+extern const struct command command_remote;
+extern const struct command command_restore;
+extern const struct command command_scan;
+extern const struct command command_snapshot;
 extern const struct command command_status;
+extern const struct command command_sync;
+extern const struct command command_try;
+extern const struct command command_tt;
+extern const struct command command_undo;
 extern const struct command command_unmount;
+extern const struct command command_vextract;
+extern const struct command command_vrevert;
+extern const struct command command_vrm;
+extern const struct command command_vstat;
+extern const struct command command_wayback;
+
+/* The commands as --help lists them. Both lists end with NULL. */
+struct command_group {
+    const char *title;
+    const struct command *const *commands;
+};
+
+extern const struct command_group command_groups[];
+
+/* The command at `index`, counting through the groups; NULL past the last. */
+const struct command *command_at(size_t index);

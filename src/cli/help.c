@@ -2,17 +2,21 @@
 
 #include "cli/arguments.h"
 
-void help_overview(FILE *out, const struct command *const *commands)
+void help_overview(FILE *out)
 {
     fputs("yore is a file system that keeps every change.\n"
           "\n"
           "Usage: yore COMMAND [ARGUMENT...]\n"
-          "       yore --version\n"
-          "\n"
-          "Commands:\n",
+          "       yore --version\n",
           out);
-    for (; *commands; commands++)
-        fprintf(out, "  %-10s  %s\n", (*commands)->name, (*commands)->summary);
+    for (const struct command_group *group = command_groups; group->title; group++) {
+        fprintf(out, "\n%s:\n", group->title);
+        for (const struct command *const *command = group->commands; !*command || (*command)->name;
+             command++) {
+            if (*command)
+                fprintf(out, "  %-13s  %s\n", (*command)->name, (*command)->summary);
+        }
+    }
     fputs("\n"
           "In a volume, NAME@MOMENT is what that path held at that moment:\n"
           "  notes@~1                the previous version\n"

@@ -6,7 +6,7 @@
 #include "cli/command.h"
 
 /* `commands` ends with NULL. */
-void help_overview(FILE *out, const struct command *const *commands);
+void help_overview(FILE *out);
 
 void help_command(const struct command *command);
 

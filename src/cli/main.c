@@ -1,5 +1,6 @@
 /* Picks the command, runs it, and turns its result into a message and an exit status. */
 #include <locale.h>
+#include <string.h>
 #include <time.h>
 
 #include "cli/arguments.h"
@@ -9,17 +10,12 @@
 
 #define EXIT_USAGE 2
 
-/* In the order of --help. */
-static const struct command *const commands[] = {
-    &command_mount, &command_unmount, &command_status, &command_log, &command_dump, NULL,
-};
-
 static const struct command *command_named(const char *name)
 {
-    const struct command *const *command = commands;
-    while (*command && strcmp((*command)->name, name) != 0)
-        command++;
-    return *command;
+    size_t index = 0;
+    while (command_at(index) && strcmp(command_at(index)->name, name) != 0)
+        index++;
+    return command_at(index);
 }
 
 static int find_command(struct invocation *call, const char *name)
@@ -30,8 +26,8 @@ static int find_command(struct invocation *call, const char *name)
     if (name[0] == '-')
         return usage_error(call, "'%s' is not a command, and none follows it", name);
     struct suggestion suggestion = {.typed = slice_text(name)};
-    for (size_t i = 0; commands[i]; i++)
-        suggestion_consider(&suggestion, commands[i]->name);
+    for (size_t i = 0; command_at(i); i++)
+        suggestion_consider(&suggestion, command_at(i)->name);
     if (suggestion.best)
         return usage_error(call, "unknown command '%s'; did you mean '%s'?", name, suggestion.best);
     return usage_error(call, "unknown command '%s'", name);
@@ -55,7 +51,7 @@ static void hoist_command(char **words)
 static int show_help(struct invocation *call, const char *topic)
 {
     if (!topic) {
-        help_overview(stdout, commands);
+        help_overview(stdout);
         return 0;
     }
     TRY(find_command(call, topic));
@@ -83,15 +79,20 @@ static int dispatch(struct invocation *call, char **words)
 
 int main(int argc, char **argv)
 {
-    if (argc < 2) {
-        help_overview(stderr, commands);
+    /* Under another name, such as vstat, the binary is that command. */
+    char *name = argc ? basename(argv[0]) : "";
+    bool is_command = command_named(name) != NULL;
+    if (is_command)
+        argv[0] = name;
+    if (argc < 2 && !is_command) {
+        help_overview(stderr);
         return EXIT_USAGE;
     }
     setlocale(LC_CTYPE, ""); /* for the widths of characters */
     tzset();
 
     CLEANUP(arguments_free) struct invocation call = {0};
-    int result = output_finish(dispatch(&call, argv + 1), &call.error);
+    int result = output_finish(dispatch(&call, argv + !is_command), &call.error);
     if (result >= 0)
         return EXIT_SUCCESS;
     output_notice("%s", error_text(&call.error, result));

@@ -10,7 +10,7 @@ unit_tests = {}
 foreach name : ['bytes', 'json', 'map', 'moment', 'text']
   unit_tests += {name: files('test_' + name + '.c')}
 endforeach
-foreach folder : ['store', 'pack', 'remote']
+foreach folder : ['store', 'pack', 'remote', 'history', 'plain', 'upkeep', 'sync', 'crash']
   subdir(folder)
 endforeach
 

@@ -1,0 +1,65 @@
+#include "cli/command.h"
+
+#pragma weak command_browse
+#pragma weak command_check
+#pragma weak command_clone
+#pragma weak command_conflicts
+#pragma weak command_diff
+#pragma weak command_du
+#pragma weak command_dump
+#pragma weak command_e2d
+#pragma weak command_join
+#pragma weak command_log
+#pragma weak command_merge
+#pragma weak command_mount
+#pragma weak command_mount_wayback
+#pragma weak command_mount_yore
+#pragma weak command_pack
+#pragma weak command_policy
+#pragma weak command_prune
+#pragma weak command_purge
+#pragma weak command_remote
+#pragma weak command_restore
+#pragma weak command_scan
+#pragma weak command_snapshot
+#pragma weak command_status
+#pragma weak command_sync
+#pragma weak command_try
+#pragma weak command_tt
+#pragma weak command_undo
+#pragma weak command_unmount
+#pragma weak command_vextract
+#pragma weak command_vrevert
+#pragma weak command_vrm
+#pragma weak command_vstat
+#pragma weak command_wayback
+
+#define COMMANDS(...) ((const struct command *const[]){__VA_ARGS__, &end})
+
+static const struct command end;
+
+const struct command_group command_groups[] = {
+    {"Mounting", COMMANDS(&command_mount, &command_unmount, &command_status, &command_scan)},
+    {"Finding the past", COMMANDS(&command_log, &command_diff, &command_browse)},
+    {"Changing the present", COMMANDS(&command_restore, &command_undo, &command_snapshot,
+                                      &command_clone, &command_merge, &command_try)},
+    {"Upkeep", COMMANDS(&command_du, &command_policy, &command_prune, &command_purge, &command_pack,
+                        &command_check, &command_dump)},
+    {"Several machines",
+     COMMANDS(&command_remote, &command_join, &command_sync, &command_conflicts)},
+    {"Names from earlier systems",
+     COMMANDS(&command_wayback, &command_mount_wayback, &command_mount_yore, &command_vstat,
+              &command_vrevert, &command_vextract, &command_vrm, &command_tt, &command_e2d)},
+    {0},
+};
+
+const struct command *command_at(size_t index)
+{
+    for (const struct command_group *group = command_groups; group->title; group++) {
+        for (const struct command *const *command = group->commands; *command != &end; command++) {
+            if (*command && index-- == 0)
+                return *command;
+        }
+    }
+    return NULL;
+}

@@ -1,1 +1,0 @@
-client_sources = files('client.c', 'locate.c')

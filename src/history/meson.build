@@ -1,1 +1,0 @@
-history_sources = files()

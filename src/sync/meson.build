@@ -1,2 +1,0 @@
-subdir('remote')
-sync_sources = remote_sources

@@ -1,1 +1,0 @@
-upkeep_sources = files()
