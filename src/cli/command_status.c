@@ -57,8 +57,11 @@ static int add_line(struct table *table, const struct line *line, const json_t *
 
 static int add_texts(struct table *table, const char *label, const json_t *list)
 {
-    for (size_t i = 0; i < json_array_size(list); i++)
-        TRY(add_line(table, &(struct line){label, "text", put_field}, json_array_get(list, i)));
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const json_t *item = json_array_get(list, i);
+        const char *own = json_get_text(item, "label");
+        TRY(add_line(table, &(struct line){own ? own : label, "text", put_field}, item));
+    }
     return 0;
 }
 
@@ -68,6 +71,7 @@ static int print_status(const json_t *status)
     AUTO_TABLE table = table_of(columns, COUNT_OF(columns));
     for (size_t i = 0; i < COUNT_OF(lines); i++)
         TRY(add_line(&table, &lines[i], status));
+    TRY(add_texts(&table, "", json_object_get(status, "lines")));
     TRY(add_texts(&table, "Warning", json_object_get(status, "warnings")));
     TRY(add_texts(&table, "Problem", json_object_get(status, "problems")));
     return table_flush(&table);
@@ -78,6 +82,8 @@ static int run(struct invocation *call)
     AUTO_JSON *request = request_new(call);
     AUTO_JSON *status = NULL;
     TRY(request_call(call, path_operand(call, 0), request, &status));
+    if (option_given(call, &option_json))
+        json_object_del(status, "lines"); /* they repeat other members, in words */
     TRY(option_given(call, &option_json) ? output_json(status) : print_status(status));
     size_t problems = json_array_size(json_object_get(status, "problems"));
     if (problems)

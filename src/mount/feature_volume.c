@@ -6,9 +6,10 @@
 #include "mount/request.h"
 #include "store/timeline.h"
 
-static int append_text(json_t *status, const char *list, const char *text)
+static int append_text(json_t *status, const char *list, const char *label, const char *text)
 {
     AUTO_JSON *item = json_object();
+    TRY(label ? json_set_text(item, "label", label) : 0);
     TRY(json_set_bytes(item, "text", slice_text(text)));
     return json_array_append(json_object_get(status, list), item) < 0 ? -ENOMEM : 0;
 }
@@ -20,12 +21,22 @@ int status_add_problem(json_t *status, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(problem.text, sizeof problem.text, format, arguments);
     va_end(arguments);
-    return append_text(status, "problems", problem.text);
+    return append_text(status, "problems", NULL, problem.text);
+}
+
+int status_add_line(json_t *status, const char *label, const char *format, ...)
+{
+    struct error line;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line.text, sizeof line.text, format, arguments);
+    va_end(arguments);
+    return append_text(status, "lines", label, line.text);
 }
 
 static int add_warning(void *status, const char *text)
 {
-    return append_text(status, "warnings", text);
+    return append_text(status, "warnings", NULL, text);
 }
 
 static int count_damage(void *context, const struct damage *damage)
@@ -80,7 +91,8 @@ static int serve_status(struct request *request)
     TRY(json_set_flag(status, "read_only",
                       mount->volume.options.read_only || store_failure(mount->store)));
     if (json_object_set_new(status, "problems", json_array()) < 0 ||
-        json_object_set_new(status, "warnings", json_array()) < 0)
+        json_object_set_new(status, "warnings", json_array()) < 0 ||
+        json_object_set_new(status, "lines", json_array()) < 0)
         return -ENOMEM;
     TRY(add_problems(mount, &reader, status));
     if (volume_is_owner(request->volume, &request->caller)) /* they may name files */

@@ -9,6 +9,7 @@
  *    of the user's path below that directory ("" for the directory itself), which need not exist.
  * 3. It reads JSON objects, one a line: any number of {"row": {…}}, then either {"done": {…}} or
  *    {"error": TEXT, "errno": N}. Anything else, or an early end, means the daemon failed.
+ *    A row {"progress": {"stage", "done", "total"}} may come at any time, and is no result.
  *
  * Names follow base/json.h. A moment travels as the text of volume/moment.h; a client turns times
  * into Unix times first, because its zone and not the daemon's applies. Times in replies are

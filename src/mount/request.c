@@ -8,6 +8,7 @@
 #include "mount/protocol.h"
 
 #define READ_PATIENCE (10 * SECOND)
+#define PROGRESS_DELAY (50 * MILLISECOND)
 #define BATCH_SIZE (32 * KIB)
 
 /* Waits for `events` on `fd`, for at most `milliseconds` unless that is negative. */
@@ -54,6 +55,27 @@ int request_row(struct request *request, json_t *row)
         return 0;
     TRY(request_flush(request));
     return request_check_wanted(request);
+}
+
+static int send_progress(void *context, const char *stage, uint64_t done, uint64_t total)
+{
+    struct request *request = context;
+    int64_t now = clock_steady();
+    if (now - request->progressed < PROGRESS_DELAY)
+        return 0;
+    request->progressed = now;
+    int result = await(request, request->socket, POLLOUT, 0);
+    if (result < 0 || request->unsent.size > BATCH_SIZE)
+        return result == -ETIMEDOUT ? 0 : result;
+    AUTO_JSON *row = json_pack("{s:{s:s, s:I, s:I}}", "progress", "stage", stage, "done",
+                               (json_int_t)done, "total", (json_int_t)total);
+    TRY(put_message(request, "row", row));
+    return request_flush(request);
+}
+
+struct progress request_progress(struct request *request)
+{
+    return (struct progress){send_progress, request};
 }
 
 int request_await_change(struct request *request, uint64_t seen)
