@@ -32,6 +32,8 @@ test: lint check
 check: packages-test $(BUILD)/with-unit-tests all
 	meson test -C $(BUILD) --print-errorlogs
 	$(call MOUNT_TESTS,$(BUILD))
+	ninja -C $(BUILD) tests/unit/remote/driver
+	$(AS_ROOT) env YORE=$(abspath $(BUILD))/yore $(PYTHON) -m pytest tests/s3
 
 soak: packages-test all
 	$(call MOUNT_TESTS,$(BUILD)) -m soak

@@ -78,12 +78,30 @@ static enum op op_of_setting(unsigned fields)
     return fields & SET_MODE || !fields ? OP_CHMOD : OP_UTIMES;
 }
 
+/*
+ * Setting what is already so is a change, but no new version. Editors do it after each save, and
+ * the previous version must still be the previous save.
+ */
+static int commit_attributes(const struct act *act, struct edit *edit, struct handle *handle,
+                             const struct inode *old, struct inode *inode, bool altered)
+{
+    altered |= inode->mode != old->mode || inode->uid != old->uid || inode->gid != old->gid ||
+               inode->size != old->size || !timespec_equal(inode->atime, old->atime) ||
+               !timespec_equal(inode->mtime, old->mtime);
+    if (altered)
+        handle_set_version(act->volume, handle, edit, inode);
+    inode->ctime = edit->now;
+    edit_inode(edit, inode);
+    return edit_commit(edit, NO_DATA);
+}
+
 int live_set(const struct act *act, uint64_t ino, struct handle *handle, unsigned fields,
              const struct stat *wanted, struct inode *result)
 {
     AUTO_EDIT edit;
     TRY(act_begin(act, &edit, op_of_setting(fields)));
     TRY(view_inode(edit.view, ino, result));
+    const struct inode old = *result;
     uint32_t mode = result->mode;
     bool new_owner = fields & (SET_UID | SET_GID);
     if ((new_owner || !fields) && !S_ISDIR(mode))
@@ -102,10 +120,7 @@ int live_set(const struct act *act, uint64_t ino, struct handle *handle, unsigne
     result->gid = fields & SET_GID ? wanted->st_gid : result->gid;
     result->atime = fields & SET_ATIME ? time_or_now(&edit, wanted->st_atim) : result->atime;
     result->mtime = fields & SET_MTIME ? time_or_now(&edit, wanted->st_mtim) : result->mtime;
-    result->ctime = edit.now;
-    handle_set_version(act->volume, handle, &edit, result);
-    edit_inode(&edit, result);
-    return edit_commit(&edit, NO_DATA);
+    return commit_attributes(act, &edit, handle, &old, result, false);
 }
 
 static int add_name_size(void *total, struct slice name, struct slice value)
@@ -132,6 +147,7 @@ int live_set_attribute(const struct act *act, uint64_t ino, struct slice name,
     struct inode inode;
     struct slice old;
     TRY(view_inode(edit.view, ino, &inode));
+    const struct inode before = inode;
     int result = view_attribute(edit.view, ino, name, &old);
     TRY(result == -ENOENT ? 0 : result);
     bool exists = result == 0;
@@ -151,8 +167,6 @@ int live_set_attribute(const struct act *act, uint64_t ino, struct slice name,
     }
     if (value || exists)
         edit_attribute(&edit, ino, name, value);
-    inode.ctime = edit.now;
-    handle_set_version(act->volume, NULL, &edit, &inode);
-    edit_inode(&edit, &inode);
-    return edit_commit(&edit, NO_DATA);
+    bool altered = exists ? !value || !slice_equal(old, *value) : value != NULL;
+    return commit_attributes(act, &edit, NULL, &before, &inode, altered);
 }

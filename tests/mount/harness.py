@@ -273,7 +273,12 @@ class Volume:
         return self.path in mounts()
 
     def status(self):
-        return json.loads(self.run("status", "--json", self.path).stdout)
+        """The exit status must say whether there are problems."""
+        result = self.run("status", "--json", self.path, status=None)
+        assert result.stdout, result.stderr
+        status = json.loads(result.stdout)
+        assert result.returncode == bool(status["problems"])
+        return status
 
     def moment(self):
         """The present, as "r12"."""

@@ -148,6 +148,7 @@ def test_damage_between_the_data_loses_no_later_change(volume, mnt, seed):
     volume.drop_index()
     volume.mount()
     assert listing(mnt) == list(FILES)
+    assert "damaged" in volume.status()["problems"][0]["text"]
     wrong = {name: found for name, found in contents(mnt).items() if found != FILES[name]}
     assert wrong in ({}, {"file09": "EIO"}, {"file10": "EIO"})
 

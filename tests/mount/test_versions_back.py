@@ -73,6 +73,15 @@ def test_a_change_of_attributes_is_a_version(mnt):
     assert [mode(at(mnt / "f", back)) for back in ("~1", "~2")] == [0o640, 0o644]
 
 
+def test_setting_what_is_already_so_is_a_change_but_no_version(volume, mnt):
+    save(mnt / "f", "one", "two")
+    moment = int(volume.moment()[1:])
+    run("chmod", "644", mnt / "f")
+    run("chown", "0:0", mnt / "f")
+    assert volume.moment() == f"r{moment + 2}"
+    assert history(mnt / "f", 2) == ["one", "ENOENT"]
+
+
 def test_a_save_by_rename_is_one_version(mnt):
     for text in ("one", "two", "three"):
         save(mnt / "f.tmp", text)
