@@ -123,6 +123,8 @@ static int decode_clone(struct slice name, struct slice value, struct clone *clo
     clone->line = get_varint(&decoder);
     clone->uid = get_varint32(&decoder);
     clone->time = get_signed(&decoder);
+    clone->merged = get_varint(&decoder);
+    clone->merged_into = get_varint(&decoder);
     return decoder_status(&decoder);
 }
 
@@ -153,5 +155,56 @@ int edit_clone(struct edit *edit, const struct clone *clone, bool present)
     put_varint(&value, clone->line);
     put_varint(&value, clone->uid);
     put_signed(&value, clone->time);
+    put_varint(&value, clone->merged);
+    put_varint(&value, clone->merged_into);
     return state(edit, CLONE_PREFIX, clone->name, &value, present);
+}
+
+struct search {
+    uint64_t line;
+    struct buffer *name;
+    struct clone *clone;
+};
+
+static int match_line(void *context, const struct clone *clone)
+{
+    const struct search *search = context;
+    if (clone->line != search->line)
+        return 0;
+    TRY(buffer_set(search->name, clone->name));
+    *search->clone = *clone;
+    search->clone->name = buffer_slice(search->name);
+    return 1;
+}
+
+int clone_by_line(struct view view, uint64_t line, struct buffer *name, struct clone *clone)
+{
+    int found = clones_each(view, match_line, &(struct search){line, name, clone});
+    TRY(found);
+    return found ? 0 : -ENOENT;
+}
+
+int line_check(const struct volume *volume, struct reader *reader, uint64_t line,
+               const struct caller *caller)
+{
+    if (line == MAIN_LINE)
+        return 0;
+    if (volume_is_owner(volume, caller))
+        return reader_line(reader, line, &(struct line){0});
+    AUTO_BUFFER name = {0};
+    struct clone clone = {0};
+    TRY(clone_by_line(view_of(reader, MAIN_LINE, PRESENT), line, &name, &clone));
+    return clone_admits(volume, &clone, caller) ? 0 : -ENOENT;
+}
+
+int snapshot_check(const struct volume *volume, struct reader *reader,
+                   const struct snapshot *snapshot, const struct caller *caller)
+{
+    return snapshot->uid == caller->actor.uid ? 0
+                                              : line_check(volume, reader, snapshot->line, caller);
+}
+
+bool setting_is_clone(struct slice key)
+{
+    return slice_starts(key, slice_text(CLONE_PREFIX));
 }

@@ -3,13 +3,13 @@
  *
  *   snapshot/TIME        line, moment, inode, uid, scheduled (varints), name, path (strings)
  *   snapshot-name/NAME   TIME
- *   clone/NAME           line, uid (varints), time (signed)
+ *   clone/NAME           line, uid (varints), time (signed), merged, merged_into (varints)
  *
  * TIME is UNIXTIME.FRACTION with nine decimals. A reader passes over bytes after the last field.
  */
 #pragma once
 
-#include "store/edit.h"
+#include "volume/volume.h"
 
 /* Slices are borrowed, as from any query. */
 struct snapshot {
@@ -43,9 +43,34 @@ struct clone {
     uint64_t line;
     uint32_t uid; /* only this user and the volume's owner can enter it */
     int64_t time;
+    /* The moment of its own line that was last merged, or 0: the base of the next merge. */
+    uint64_t merged;
+    uint64_t merged_into; /* a line */
 };
 
+/* These give -ENOENT if there is none. The name from clone_by_line is in `name`. */
 int clone_by_name(struct view view, struct slice name, struct clone *clone);
+int clone_by_line(struct view view, uint64_t line, struct buffer *name, struct clone *clone);
+
+static inline bool clone_admits(const struct volume *volume, const struct clone *clone,
+                                const struct caller *caller)
+{
+    return volume_is_owner(volume, caller) || caller->actor.uid == clone->uid;
+}
+
+/*
+ * 0 if the caller may see the line: the main line, or a clone that admits them. -ENOENT otherwise.
+ * The volume's owner may also see the lines that have no name.
+ */
+int line_check(const struct volume *volume, struct reader *reader, uint64_t line,
+               const struct caller *caller);
+
+/* The same for the line of a snapshot, which whoever took it may always see. */
+int snapshot_check(const struct volume *volume, struct reader *reader,
+                   const struct snapshot *snapshot, const struct caller *caller);
+
+/* Whether a setting is that of a clone. */
+bool setting_is_clone(struct slice key);
 
 typedef int (*clone_fn)(void *context, const struct clone *clone);
 int clones_each(struct view view, clone_fn each, void *context);

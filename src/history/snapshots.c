@@ -1,0 +1,96 @@
+#include "history/snapshots.h"
+
+#include "volume/access.h"
+#include "volume/path.h"
+#include "volume/shift.h"
+
+int label_check(const struct volume *volume, const char *kind, struct slice name,
+                struct error *error)
+{
+    if (name.size > LABEL_LIMIT)
+        return error_set(error, -EINVAL, "the name of a %s has at most %d bytes", kind,
+                         LABEL_LIMIT);
+    struct moment moment;
+    if (name_is_valid(name) && !memchr(name.data, volume->options.separator, name.size) &&
+        moment_parse(name, &moment) == 0 && moment.kind == MOMENT_SNAPSHOT &&
+        !slice_is(name, VERSIONS_SUFFIX))
+        return 0;
+    return error_set(error, -EINVAL,
+                     "'%.*s' cannot name a %s: start with a letter, use no '/' or '%c', and avoid "
+                     "what already means a moment, such as r12, now or yesterday",
+                     (int)name.size, (const char *)name.data, kind, volume->options.separator);
+}
+
+static int check_name_free(struct view view, struct slice name, struct error *error)
+{
+    struct snapshot other;
+    int result = snapshot_by_name(view, name, &other);
+    if (result == 0)
+        return error_set(error, -EEXIST,
+                         "there is a snapshot named '%.*s' already; choose another name, or "
+                         "delete that one",
+                         (int)name.size, (const char *)name.data);
+    return result == -ENOENT ? 0 : result;
+}
+
+/* The clock may stand still or go back. */
+static int find_free_time(struct view view, int64_t *time)
+{
+    struct snapshot other;
+    int result = 0;
+    while ((result = snapshot_by_time(view, *time, &other)) == 0)
+        ++*time;
+    return result == -ENOENT ? 0 : result;
+}
+
+static int take(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,
+                struct error *error)
+{
+    AUTO_EDIT edit;
+    TRY(volume_edit(volume, &edit, snapshot->line, OP_SNAPSHOT, caller));
+    struct view then = view_at(edit.view, snapshot->moment);
+    TRY(snapshot->name.size ? check_name_free(edit.view, snapshot->name, error) : 0);
+    struct inode inode;
+    AUTO_BUFFER path = {0};
+    TRY(access_check(then, snapshot->ino, caller, 0));
+    TRY(view_inode(then, snapshot->ino, &inode));
+    if (inode.dropped)
+        return error_set(error, -ENODATA,
+                         "that version has been pruned; 'yore log' lists the rest");
+    TRY(path_of(then, snapshot->ino, &path));
+
+    snapshot->moment = then.moment;
+    snapshot->uid = caller->actor.uid;
+    snapshot->time = edit.change.time;
+    TRY(find_free_time(edit.view, &snapshot->time));
+    struct snapshot stored = *snapshot;
+    stored.path = buffer_slice(&path);
+    TRY(edit_snapshot(&edit, &stored, true));
+    return edit_commit(&edit, NO_DATA);
+}
+
+int snapshot_take(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,
+                  struct error *error)
+{
+    TRY(snapshot->name.size ? label_check(volume, "snapshot", snapshot->name, error) : 0);
+    if (snapshot->moment == PRESENT)
+        volume_write_back(volume);
+    return take(volume, caller, snapshot, error);
+}
+
+int snapshots_delete(struct volume *volume, const struct caller *caller, const int64_t *times,
+                     size_t count, struct error *error)
+{
+    AUTO_EDIT edit;
+    TRY(volume_edit(volume, &edit, MAIN_LINE, OP_SNAPSHOT, caller));
+    for (size_t i = 0; i < count; i++) {
+        struct snapshot snapshot;
+        TRY(snapshot_by_time(edit.view, times[i], &snapshot));
+        if (!volume_is_owner(volume, caller) && snapshot.uid != caller->actor.uid)
+            return error_set(error, -EPERM,
+                             "only the user who took a snapshot and the volume's owner may delete "
+                             "it");
+        TRY(edit_snapshot(&edit, &snapshot, false));
+    }
+    return count ? edit_commit(&edit, NO_DATA) : 0;
+}
