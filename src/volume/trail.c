@@ -222,16 +222,33 @@ int trail_version(const struct trail *trail, uint64_t index, struct holding *hol
     return -ENOENT;
 }
 
+int trail_last(const struct trail *trail, struct holding *holding)
+{
+    const struct stretch *newest = trail->stretches.items;
+    return trail->stretches.count ? last_holding(trail->view, newest, newest->to, holding)
+                                  : -ENOENT;
+}
+
+static int compare_to_stretch(const void *key, const void *item)
+{
+    uint64_t moment = *(const uint64_t *)key;
+    const struct stretch *stretch = item;
+    return (moment < stretch->from) - (moment > stretch->to);
+}
+
+const struct stretch *trail_stretch_at(const struct trail *trail, uint64_t moment)
+{
+    if (trail->stretches.count == 0)
+        return NULL;
+    return bsearch(&moment, trail->stretches.items, trail->stretches.count, sizeof(struct stretch),
+                   compare_to_stretch);
+}
+
 int trail_at(const struct trail *trail, uint64_t moment, struct holding *holding)
 {
-    for (size_t i = 0; i < trail->stretches.count; i++) {
-        const struct stretch *stretch = &trail->stretches.items[i];
-        if (moment >= stretch->from && moment <= stretch->to) {
-            TRY(last_holding(trail->view, stretch, moment, holding));
-            return holding->moment == moment ? 0 : -ENOENT;
-        }
-    }
-    return -ENOENT;
+    const struct stretch *stretch = trail_stretch_at(trail, moment);
+    TRY(stretch ? last_holding(trail->view, stretch, moment, holding) : -ENOENT);
+    return holding->moment == moment ? 0 : -ENOENT;
 }
 
 static int each_in_stretch(const struct trail *trail, const struct stretch *stretch,

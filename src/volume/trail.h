@@ -47,6 +47,12 @@ struct holding {
  */
 int trail_version(const struct trail *trail, uint64_t index, struct holding *holding);
 
+/* What the trail held last, just as it was then; -ENOENT if it never held anything. */
+int trail_last(const struct trail *trail, struct holding *holding);
+
+/* The stretch that a moment lies in, or NULL. */
+const struct stretch *trail_stretch_at(const struct trail *trail, uint64_t moment);
+
 /* What the trail held at a moment, in its state of then; -ENOENT for nothing. */
 int trail_at(const struct trail *trail, uint64_t moment, struct holding *holding);
 
