@@ -129,6 +129,19 @@ const char *option_value(const struct invocation *call, const struct command_opt
     return given ? given->value : NULL;
 }
 
+int option_count(struct invocation *call, const struct command_option *option, int64_t *count)
+{
+    const char *typed = option_value(call, option);
+    if (!typed)
+        return 0;
+    char *end = NULL;
+    *count = strtoll(typed, &end, 10); /* it saturates, and that many is all */
+    if (typed[0] < '0' || typed[0] > '9' || *end || *count < 1)
+        return usage_error(call, "--%s takes a whole number of at least 1, not '%s'", option->name,
+                           typed);
+    return 0;
+}
+
 void put_option_values(struct buffer *buffer, const struct invocation *call,
                        const struct command_option *option)
 {

@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "cli/arguments.h"
-#include "volume/moment.h"
+#include "cli/progress.h"
 
 json_t *request_new(const struct invocation *call)
 {
@@ -13,6 +13,14 @@ int request_add_flag(json_t *request, const struct invocation *call,
                      const struct command_option *option)
 {
     return json_set_flag(request, option->name, option_given(call, option));
+}
+
+int request_set_moment(json_t *request, const char *key, const struct moment *moment)
+{
+    AUTO_BUFFER text = {0};
+    put_moment(&text, moment);
+    TRY(buffer_status(&text));
+    return json_set_bytes(request, key, buffer_slice(&text));
 }
 
 int request_add_moment(json_t *request, struct invocation *call,
@@ -27,33 +35,52 @@ int request_add_moment(json_t *request, struct invocation *call,
                            "'%s' is not a moment; give --%s one like r1042, 10min-ago, yesterday, "
                            "14:05 or 2026-12-21T14:05",
                            typed, option->name);
-    AUTO_BUFFER text = {0};
-    put_moment(&text, &moment);
-    TRY(buffer_status(&text));
-    return json_set_bytes(request, option->name, buffer_slice(&text));
+    return request_set_moment(request, option->name, &moment);
 }
 
-int request_call(struct invocation *call, const char *path, json_t *request, json_t **done)
+int request_each(struct invocation *call, const char *path, json_t *request, reply_fn each,
+                 void *context, json_t **done)
 {
     AUTO_CLIENT *client = NULL;
     TRY(client_open(path, &client, &call->error));
     TRY(client_send(client, request, &call->error));
-    return client_finish(client, done, &call->error);
+
+    AUTO_PROGRESS progress = {0};
+    json_t *reply = NULL;
+    int result = 0;
+    while ((result = client_receive(client, &reply, &call->error)) > 0) {
+        if (!progress_take_row(&progress, reply) && each)
+            TRY(each(context, reply));
+    }
+    if (result == 0 && done)
+        *done = json_incref(reply);
+    return result;
+}
+
+int request_call(struct invocation *call, const char *path, json_t *request, json_t **done)
+{
+    return request_each(call, path, request, NULL, NULL, done);
+}
+
+struct printing {
+    const struct listing *listing;
+    struct table *table; /* NULL for JSON */
+};
+
+static int print_row(void *context, json_t *row)
+{
+    const struct printing *printing = context;
+    const struct listing *listing = printing->listing;
+    return printing->table ? listing->add_row(printing->table, row, listing->context)
+                           : output_json(row);
 }
 
 int request_list(struct invocation *call, const char *path, json_t *request,
                  const struct listing *listing)
 {
-    AUTO_CLIENT *client = NULL;
-    TRY(client_open(path, &client, &call->error));
-    TRY(client_send(client, request, &call->error));
-
-    bool as_json = option_given(call, &option_json);
     AUTO_TABLE table = table_of(listing->columns, listing->column_count);
-    json_t *row = NULL;
-    int result = 0;
-    while ((result = client_receive(client, &row, &call->error)) > 0)
-        TRY(as_json ? output_json(row) : listing->add_row(&table, row, listing->context));
+    struct printing printing = {listing, option_given(call, &option_json) ? NULL : &table};
+    int result = request_each(call, path, request, print_row, &printing, NULL);
     TRY(table_flush(&table));
     return result;
 }

@@ -4,6 +4,7 @@
 #include "cli/command.h"
 #include "cli/table.h"
 #include "client/client.h"
+#include "volume/moment.h"
 
 /* A request that is named after the command. NULL if memory ran out. */
 json_t *request_new(const struct invocation *call);
@@ -13,6 +14,16 @@ int request_add_flag(json_t *request, const struct invocation *call,
                      const struct command_option *option);
 int request_add_moment(json_t *request, struct invocation *call,
                        const struct command_option *option);
+
+int request_set_moment(json_t *request, const char *key, const struct moment *moment);
+
+/*
+ * Sends a request to the mount of `path`, shows its progress, and passes on its other rows, which
+ * may be changed. `each` and `done` may be NULL. The caller releases `*done`.
+ */
+typedef int (*reply_fn)(void *context, json_t *row);
+int request_each(struct invocation *call, const char *path, json_t *request, reply_fn each,
+                 void *context, json_t **done);
 
 /* Sends a request that has no rows to the mount of `path`. The caller releases `*done`. */
 int request_call(struct invocation *call, const char *path, json_t *request, json_t **done);
