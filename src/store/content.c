@@ -118,7 +118,7 @@ int inode_check_content(const struct inode *inode)
 }
 
 struct filling {
-    struct log *log;
+    const struct reader *reader;
     uint8_t *next;
     uint64_t offset; /* of `next` in the file */
 };
@@ -128,7 +128,8 @@ static int fill(void *context, const struct piece *piece)
     struct filling *filling = context;
     size_t hole = piece->offset - filling->offset;
     memset(filling->next, 0, hole);
-    TRY(log_read_data(filling->log, piece->blob, piece->skip, filling->next + hole, piece->length));
+    TRY(log_read_data_in(filling->reader->log, filling->reader->shelf, piece->blob, piece->skip,
+                         filling->next + hole, piece->length));
     filling->next += hole + piece->length;
     filling->offset = piece->offset + piece->length;
     return 0;
@@ -140,7 +141,7 @@ int view_read(struct view view, const struct inode *inode, uint64_t offset, uint
     TRY(inode_check_content(inode));
     if (size == 0)
         return 0;
-    struct filling filling = {view.reader->log, data, offset};
+    struct filling filling = {view.reader, data, offset};
     TRY(view_pieces(view, inode->ino, offset, size, fill, &filling));
     memset(filling.next, 0, offset + size - filling.offset);
     return 0;

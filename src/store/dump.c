@@ -136,6 +136,14 @@ static int print_record(void *context, const struct record *record)
     return print(dump);
 }
 
+/* The daemon of a mounted store removes files as it packs, which would look like damage. */
+static bool was_packed_meanwhile(struct log *log)
+{
+    CLEANUP(log_close) struct log now;
+    return log_open(&now, log->segments.io, IO_READ, log->salt) == 0 &&
+           now.shelf->serial != log->shelf->serial;
+}
+
 int store_dump(const char *path, FILE *out, struct error *error)
 {
     AUTO_CLOSE int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -154,6 +162,8 @@ int store_dump(const char *path, FILE *out, struct error *error)
     buffer_free(&dump.text);
     if (result < 0)
         return error_system(error, result, "cannot dump the store %s", path);
+    if (dump.damaged && was_packed_meanwhile(&log))
+        return error_set(error, -EAGAIN, "%s was packed during the dump; run it again", path);
     if (dump.damaged)
         return error_set(error, -EIO, "the log of %s is damaged in %zu place%s", path, dump.damaged,
                          dump.damaged == 1 ? "" : "s");

@@ -87,7 +87,7 @@ int format_read(struct io *io, const char *path, struct format *format, struct e
     return result;
 }
 
-static int write_durably(struct io *io, const char *path, struct slice content)
+int format_write_durably(struct io *io, const char *path, struct slice content)
 {
     int file = io->open(io, path, IO_CREATE);
     TRY(file);
@@ -116,10 +116,10 @@ int format_create(struct io *io, struct format *format)
     put_format_file(&text, format);
     TRY(buffer_status(&text));
 
-    TRY(write_durably(io, UNFINISHED_FILE, buffer_slice(&text)));
+    TRY(format_write_durably(io, UNFINISHED_FILE, buffer_slice(&text)));
     TRY(io->rename(io, UNFINISHED_FILE, FORMAT_FILE));
     TRY(io->sync_folder(io, "."));
     TRY(format_ensure_folder(io, SPARE_FOLDER));
-    TRY(write_durably(io, SPARE_FILE, buffer_slice(&text)));
+    TRY(format_write_durably(io, SPARE_FILE, buffer_slice(&text)));
     return io->sync_folder(io, SPARE_FOLDER);
 }

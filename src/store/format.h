@@ -28,3 +28,6 @@ int format_create(struct io *io, struct format *format);
 
 /* Makes a folder of the store, durably, unless it is there. */
 int format_ensure_folder(struct io *io, const char *name);
+
+/* Makes or replaces a file's content, and syncs it but not its name. */
+int format_write_durably(struct io *io, const char *path, struct slice content);

@@ -6,6 +6,22 @@
 /* Bounds the work of recovery. */
 #define TAIL_LIMIT (256 * MIB)
 
+/* A pack keeps no checksums of records, so there a change is known by its number and time. */
+static bool belongs_to_log(struct indexer *indexer)
+{
+    const struct checkpoint *reached = &indexer->reached;
+    if (!log_has_point(indexer->log, reached->at))
+        return false;
+    AUTO_BUFFER head = {0};
+    struct record record;
+    struct change change;
+    if (reached->at.position == 0 ||
+        log_read_head(indexer->log, reached->at.last, &head, &record) < 0 ||
+        change_decode(record.packed_body, record_blob(&record), &change) < 0)
+        return true;
+    return change.number == reached->head && change.time == reached->time;
+}
+
 static int read_checkpoint(struct indexer *indexer)
 {
     AUTO_READER reader;
@@ -29,8 +45,9 @@ static int read_checkpoint(struct indexer *indexer)
     reached->gap.from = get_varint(&decoder);
     reached->gap.to = get_varint(&decoder);
     reached->gap.after = reached->head;
+    decoder_require(&decoder, get_varint(&decoder) == indexer->epoch);
     indexer->frozen_at = reached->at.position;
-    return !decoder.failed && log_has_point(indexer->log, reached->at) ? 0 : -EUCLEAN;
+    return !decoder.failed && belongs_to_log(indexer) ? 0 : -EUCLEAN;
 }
 
 static int put_checkpoint(struct indexer *indexer)
@@ -48,6 +65,7 @@ static int put_checkpoint(struct indexer *indexer)
     put_u8(value, reached->gap.lost);
     put_varint(value, reached->gap.from);
     put_varint(value, reached->gap.to);
+    put_varint(value, indexer->epoch);
     struct key key;
     key_start(&key, ROW_CHECKPOINT);
     return apply_row(indexer, &key);
@@ -56,8 +74,11 @@ static int put_checkpoint(struct indexer *indexer)
 int indexer_open(struct indexer *indexer, const char *folder, struct log *log, size_t memory_limit,
                  bool fresh)
 {
-    *indexer = (struct indexer){
-        .log = log, .memory_limit = memory_limit, .commit_lock = PTHREAD_MUTEX_INITIALIZER};
+    AUTO_SHELF *shelf = log_shelf(log);
+    *indexer = (struct indexer){.log = log,
+                                .epoch = shelf->epoch,
+                                .memory_limit = memory_limit,
+                                .commit_lock = PTHREAD_MUTEX_INITIALIZER};
     TRY(index_open(&indexer->index, folder, log->salt, fresh));
     return fresh ? 0 : read_checkpoint(indexer);
 }
@@ -68,10 +89,22 @@ void indexer_close(struct indexer *indexer)
     buffer_free(&indexer->value);
 }
 
-void indexer_adopt(struct indexer *indexer, struct indexer *other)
+static void show_readers(struct indexer *indexer, struct index *index, struct shelf *shelf)
+{
+    /* Holding the old rows keeps the closing of their file out of the lock. */
+    CLEANUP(index_end) struct index_reader old;
+    index_begin(&indexer->index, &old);
+    LOCKED(&indexer->log->shelf_lock);
+    index_adopt(&indexer->index, index);
+    if (shelf)
+        indexer->log->shelf = shelf;
+}
+
+void indexer_adopt(struct indexer *indexer, struct indexer *other, struct shelf *shelf)
 {
     LOCKED(&indexer->commit_lock);
-    index_adopt(&indexer->index, &other->index);
+    show_readers(indexer, &other->index, shelf);
+    indexer->epoch = other->epoch;
     indexer->reached = other->reached;
     indexer->frozen_at = other->frozen_at;
 }
@@ -80,6 +113,9 @@ void indexer_begin(struct indexer *indexer, uint64_t head, struct reader *reader
 {
     reader->log = indexer->log;
     reader->head = head;
+    LOCKED(&indexer->log->shelf_lock);
+    reader->shelf = indexer->log->shelf;
+    reader->shelf->references++;
     index_begin(&indexer->index, &reader->index);
 }
 

@@ -21,6 +21,7 @@ struct checkpoint {
 struct indexer {
     struct index index;
     struct log *log;
+    uint64_t epoch; /* of the history that it is an index of */
     struct checkpoint reached;
     uint64_t frozen_at;  /* the position of the last checkpoint */
     size_t memory_limit; /* of the active memtable */
@@ -36,8 +37,11 @@ int indexer_open(struct indexer *indexer, const char *folder, struct log *log, s
                  bool fresh);
 void indexer_close(struct indexer *indexer);
 
-/* Takes over the rows and the checkpoint of `other`, which stays to be closed. */
-void indexer_adopt(struct indexer *indexer, struct indexer *other);
+/*
+ * Takes over the rows and the checkpoint of `other`, which stays to be closed. In the same instant
+ * `shelf`, unless it is NULL, becomes the log's; the caller releases the one before.
+ */
+void indexer_adopt(struct indexer *indexer, struct indexer *other, struct shelf *shelf);
 
 /* A reader of everything up to `head`, which has been fed. */
 void indexer_begin(struct indexer *indexer, uint64_t head, struct reader *reader);

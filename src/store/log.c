@@ -1,9 +1,11 @@
 #include "store/log.h"
 
 #include "store/format.h"
+#include "store/pack/list.h"
 
 #define DEFAULT_SEGMENT_SIZE (64 * MIB)
 #define KEPT_BUFFER_SIZE MIB
+#define CACHE_LIMIT (48 * MIB)
 
 int log_open(struct log *log, struct io *io, enum io_mode mode, uint64_t salt)
 {
@@ -13,12 +15,21 @@ int log_open(struct log *log, struct io *io, enum io_mode mode, uint64_t salt)
         .sync_lock = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .spare_lock = PTHREAD_MUTEX_INITIALIZER,
+        .shelf_lock = PTHREAD_MUTEX_INITIALIZER,
+        .cache = cache_of(CACHE_LIMIT),
     };
-    return segments_load(&log->segments, io, mode);
+    TRY(segments_load(&log->segments, io, mode));
+    log->shelf = shelf_copy(&(struct shelf){.cache = &log->cache, .segments = &log->segments});
+    TRY(log->shelf ? list_load(log->shelf, salt, mode != IO_READ) : -ENOMEM);
+    log->sealed = shelf_end(log->shelf);
+    return 0;
 }
 
 void log_close(struct log *log)
 {
+    shelf_free_packs(log->shelf);
+    shelf_release(&log->shelf);
+    cache_free(&log->cache);
     segments_free(&log->segments);
     buffer_free(&log->head);
     buffer_free(&log->unspared);
@@ -32,7 +43,14 @@ struct log_point log_end(struct log *log)
     return log->end;
 }
 
-static int fail(struct log *log, int code)
+struct shelf *log_shelf(struct log *log)
+{
+    LOCKED(&log->shelf_lock);
+    log->shelf->references++;
+    return log->shelf;
+}
+
+int log_fail(struct log *log, int code)
 {
     int none = 0;
     atomic_compare_exchange_strong(&log->failure, &none, code);
@@ -46,7 +64,7 @@ static int choose_segment(struct log *log)
     uint64_t position = log->end.position;
     uint64_t start = segments_start_of(segments, position);
     uint64_t end = NO_SEGMENT;
-    if (start < position && position - start < log->segment_size)
+    if (start < position && start >= log->sealed && position - start < log->segment_size)
         TRY(segments_end_of(segments, start, &end));
 
     struct segment *segment = NULL;
@@ -75,7 +93,8 @@ static int write_record(struct log *log, const struct record *record, struct sli
         return 0;
     /* A full disk is the one failure that leaves no doubt, once the partial record is cut off. */
     bool full = result == -ENOSPC || result == -EDQUOT;
-    return full && io->truncate(io, log->active->file, offset) == 0 ? result : fail(log, result);
+    return full && io->truncate(io, log->active->file, offset) == 0 ? result
+                                                                    : log_fail(log, result);
 }
 
 int log_append(struct log *log, struct slice body, struct slice data, struct record *record)
@@ -164,7 +183,21 @@ int log_sync(struct log *log)
             report(&log->reporter, "cannot write spare record heads: %s", strerror(-spared));
     }
     buffer_free(&batch.heads);
-    return result < 0 ? fail(log, result) : 0;
+    return result < 0 ? log_fail(log, result) : 0;
+}
+
+int log_seal(struct log *log)
+{
+    TRY(log_sync(log));
+    pthread_mutex_lock(&log->sync_lock);
+    pthread_mutex_lock(&log->lock);
+    while (log->unsynced.count)
+        segments_release(&log->segments, log->unsynced.items[--log->unsynced.count]);
+    log->active = NULL;
+    log->sealed = log->end.position;
+    pthread_mutex_unlock(&log->lock);
+    pthread_mutex_unlock(&log->sync_lock);
+    return 0;
 }
 
 int log_sync_spares(struct log *log)

@@ -5,13 +5,15 @@
  * - When log_append returns, the operating system has the record.
  * - A failed sync, or a failed write other than for want of space, is sticky: every later append
  *   and sync fails, because nobody knows any more what the disk holds.
- * - A read gives the bytes that were written, or fails.
+ * - A read gives the bytes that were written, or fails. It is the same whether they are in a
+ *   segment or in a pack.
  */
 #pragma once
 
 #include <stdatomic.h>
 
 #include "base/error.h"
+#include "store/pack/shelf.h"
 #include "store/spare.h"
 
 /* A point between two records. All zeroes is the start of the log. */
@@ -35,6 +37,7 @@ struct log {
     /* The appender's. */
     struct segment *active;
     struct buffer head;
+    uint64_t sealed; /* no segment that starts before this takes more records */
 
     pthread_mutex_t sync_lock; /* held throughout a sync; taken before `lock` */
     uint64_t spares_synced;    /* under sync_lock */
@@ -50,6 +53,10 @@ struct log {
 
     pthread_mutex_t spare_lock;
     struct spare spare; /* the last spare file that a read needed */
+
+    pthread_mutex_t shelf_lock;
+    struct shelf *shelf; /* the packs of now */
+    struct frame_cache cache;
 };
 
 /* Opens for reading. Only after log_recover, of store/replay.h, does the log take appends. */
@@ -68,7 +75,17 @@ int log_sync_spares(struct log *log);
 /* Starts writing recent records to the disk, so that a later sync finds less to do. */
 void log_start_sync(struct log *log);
 
+/* For the appender. Syncs, and has the next record start a new segment. */
+int log_seal(struct log *log);
+
+/* Makes a failure sticky, and returns it. */
+int log_fail(struct log *log, int code);
+
 struct log_point log_end(struct log *log);
+
+/* A reference to the shelf of now. Reads through it give what they gave now, whatever is rewritten.
+ */
+struct shelf *log_shelf(struct log *log);
 
 /* Reads the head at `position` into `head`, from the spare file if need be. -EIO if it is lost. */
 int log_read_head(struct log *log, uint64_t position, struct buffer *head, struct record *record);
@@ -76,5 +93,11 @@ int log_read_head(struct log *log, uint64_t position, struct buffer *head, struc
 /* Reads `size` bytes from `skip` bytes into the blob. -EIO if a block of them is damaged. */
 int log_read_data(struct log *log, struct blob blob, size_t skip, uint8_t *data, size_t size);
 
-/* Whether the log has the record that `point` comes after. */
+/* The same two, through a shelf that the caller holds. */
+int log_read_head_in(struct log *log, const struct shelf *shelf, uint64_t position,
+                     struct buffer *head, struct record *record);
+int log_read_data_in(struct log *log, const struct shelf *shelf, struct blob blob, size_t skip,
+                     uint8_t *data, size_t size);
+
+/* Whether the log has the record that `point` comes after. In a pack only its place is compared. */
 bool log_has_point(struct log *log, struct log_point point);

@@ -3,6 +3,8 @@
 
 #include <assert.h>
 
+#include "store/pack/read.h"
+
 #define SUMS_AT_ONCE 256
 
 /* Bytes that are missing and bytes that are wrong are the same thing to a reader. */
@@ -50,18 +52,32 @@ static int read_spare_head(struct log *log, uint64_t position, struct buffer *he
     return 0;
 }
 
-int log_read_head(struct log *log, uint64_t position, struct buffer *head, struct record *record)
+int log_read_head_in(struct log *log, const struct shelf *shelf, uint64_t position,
+                     struct buffer *head, struct record *record)
 {
+    struct pack *pack = shelf_find(shelf, PACK_HEADS, position);
+    if (pack)
+        return shelf_read_head(shelf, pack, position, head, record);
     int result = read_first_head(log, position, head, record);
     return result == -EIO ? read_spare_head(log, position, head, record) : result;
+}
+
+int log_read_head(struct log *log, uint64_t position, struct buffer *head, struct record *record)
+{
+    AUTO_SHELF *shelf = log_shelf(log);
+    return log_read_head_in(log, shelf, position, head, record);
 }
 
 bool log_has_point(struct log *log, struct log_point point)
 {
     AUTO_BUFFER head = {0};
     struct record record;
-    return point.position == 0 ||
-           (log_read_head(log, point.last, &head, &record) == 0 && record.sum == point.last_sum);
+    if (point.position == 0)
+        return true;
+    if (log_read_head(log, point.last, &head, &record) < 0)
+        return false;
+    return record.packed_body.size ? record_end(&record) == point.position
+                                   : record.sum == point.last_sum;
 }
 
 /* Reads whole blocks, the last of which may be the blob's short one, straight into `data`. */
@@ -91,9 +107,12 @@ static int read_small(struct log *log, struct blob blob, size_t skip, uint8_t *d
     return 0;
 }
 
-int log_read_data(struct log *log, struct blob blob, size_t skip, uint8_t *data, size_t size)
+int log_read_data_in(struct log *log, const struct shelf *shelf, struct blob blob, size_t skip,
+                     uint8_t *data, size_t size)
 {
     assert(skip + size <= blob.size);
+    if (shelf_find(shelf, PACK_DATA, blob.address))
+        return shelf_read_data(shelf, blob.address + skip, data, size);
     if (block_count(blob.size) <= SMALL_BLOCKS)
         return read_small(log, blob, skip, data, size);
 
@@ -116,4 +135,10 @@ int log_read_data(struct log *log, struct blob blob, size_t skip, uint8_t *data,
         size -= step;
     }
     return 0;
+}
+
+int log_read_data(struct log *log, struct blob blob, size_t skip, uint8_t *data, size_t size)
+{
+    AUTO_SHELF *shelf = log_shelf(log);
+    return log_read_data_in(log, shelf, blob, skip, data, size);
 }

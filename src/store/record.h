@@ -26,6 +26,12 @@ struct record {
     uint32_t body_size;
     uint32_t data_size;
     struct slice head; /* borrowed; set once the whole head has been checked */
+
+    /*
+     * A record from a pack has no checksums, no chain and no `head`. A rewrite may have replaced
+     * its body; `body_size` stays what it was in the log, and with it the record's end and blob.
+     */
+    struct slice packed_body;
 };
 
 static inline size_t block_count(size_t data_size)
@@ -46,6 +52,8 @@ static inline uint64_t record_end(const struct record *record)
 
 static inline struct slice record_body(const struct record *record)
 {
+    if (record->packed_body.size)
+        return record->packed_body;
     return slice_of(record->head.data + RECORD_HEADER_SIZE, record->body_size);
 }
 

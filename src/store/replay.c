@@ -1,16 +1,18 @@
 #include "store/replay.h"
 
 #include "store/format.h"
+#include "store/pack/read.h"
 
 #define WINDOW_SIZE (64 * KIB)
 #define SPARE_BATCH (4 * MIB)
 
 struct scan {
     struct log *log;
+    const struct shelf *shelf;
     const struct replay *replay;
     bool recovering;
     struct log_point at;
-    bool chained;     /* false after a gap, where the previous checksum is unknown */
+    bool chained;     /* false after a gap or a pack, where the previous checksum is unknown */
     uint64_t spared;  /* the end of the last record that has a spare head */
     uint64_t durable; /* the log is proven to have been durable up to here */
     struct spare spare;
@@ -105,8 +107,7 @@ static int search_head(struct scan *scan, uint64_t position, struct record *reco
 static int search_spare(struct scan *scan, uint64_t position, const struct record **record)
 {
     struct segments *segments = &scan->log->segments;
-    uint64_t start =
-        min_u64(segments_start_of(segments, position), segments_start_after(segments, position));
+    uint64_t start = segments_start_from(segments, position);
     for (*record = NULL; !*record && start != NO_SEGMENT && position < scan->spared;
          start = segments_start_after(segments, start)) {
         TRY(spare_load(&scan->spare, segments, scan->log->salt, start));
@@ -189,9 +190,49 @@ static int pass_damage(struct scan *scan)
         TRY(result);
     uint64_t next =
         min_u64(result == 0 ? record.position : NO_SEGMENT, spare ? spare->position : NO_SEGMENT);
+    const struct pack *pack = shelf_next(scan->shelf, PACK_HEADS, position);
+    next = min_u64(next, pack ? pack->start : NO_SEGMENT);
     scan->at.position = next == NO_SEGMENT ? scan->durable : next;
     scan->chained = false;
     return replay->damage(replay->context, position, scan->at.position, true);
+}
+
+/* Only the bytes that its own facts refer to must still be there. */
+static int verify_packed(void *context, const struct record *record)
+{
+    struct scan *scan = context;
+    const struct replay *replay = scan->replay;
+    struct change change;
+    if (change_decode(record_body(record), record_blob(record), &change) < 0)
+        return replay->record(replay->context, record);
+    AUTO_BUFFER data = {0};
+    int result = buffer_extend(&data, change.blob.size) ? 0 : -ENOMEM;
+    for (struct facts facts = facts_of(&change); result == 0 && data.size && facts_next(&facts);) {
+        const struct piece *piece = &facts.fact.piece;
+        if (facts.fact.kind == FACT_RANGE && piece->blob.address == change.blob.address &&
+            piece->blob.size == change.blob.size)
+            result = log_read_data_in(scan->log, scan->shelf, change.blob, piece->skip, data.data,
+                                      piece->length);
+    }
+    if (result == -EIO)
+        result = replay->damage(replay->context, record->position, record_end(record), false);
+    return result < 0 ? result : replay->record(replay->context, record);
+}
+
+static int pass_packed_damage(void *context, uint64_t from, uint64_t to, bool lost)
+{
+    const struct replay *replay = ((struct scan *)context)->replay;
+    return replay->damage(replay->context, from, to, lost);
+}
+
+static int pass_pack(struct scan *scan, struct pack *pack, uint64_t until)
+{
+    const struct replay verifying = {verify_packed, pass_packed_damage, .context = scan};
+    TRY(shelf_replay(scan->shelf, pack, (struct range){scan->at.position, until},
+                     scan->replay->verify ? &verifying : scan->replay));
+    scan->at = (struct log_point){.position = pack->end};
+    scan->chained = false;
+    return 1;
 }
 
 /* 1 after a step, 0 at the end of the log. */
@@ -221,24 +262,36 @@ static int run(struct scan *scan, uint64_t until)
 {
     struct segments *segments = &scan->log->segments;
     TRY(enter_segment(scan, scan->at.position));
-    if (scan->segment_end == scan->at.position &&
+    if (until == NO_SEGMENT && scan->segment_end == scan->at.position &&
+        scan->at.position >= shelf_end(scan->shelf) &&
         segments_start_after(segments, scan->at.position) == NO_SEGMENT)
         return 0;
     if (until == NO_SEGMENT)
         TRY(find_last_spare(scan));
     else
         scan->spared = scan->durable = until;
+    scan->durable = max_u64(scan->durable, shelf_end(scan->shelf));
+    scan->chained &= !shelf_find(scan->shelf, PACK_HEADS, scan->at.position - 1);
     int result = 1;
-    while (result > 0 && scan->at.position < until)
-        result = step(scan);
+    while (result > 0 && scan->at.position < until) {
+        struct pack *pack = shelf_find(scan->shelf, PACK_HEADS, scan->at.position);
+        result = pack ? pass_pack(scan, pack, until) : step(scan);
+    }
     return result < 0 ? result : 0;
 }
 
 int log_replay(struct log *log, struct log_point from, uint64_t until, const struct replay *replay)
 {
-    CLEANUP(scan_free)
-    struct scan scan = {.log = log, .replay = replay, .at = from, .chained = true};
+    AUTO_SHELF *shelf = log_shelf(log);
+    CLEANUP(scan_free) struct scan scan = {log, shelf, replay, .at = from, .chained = true};
     return run(&scan, until);
+}
+
+int log_replay_range(struct log *log, const struct shelf *shelf, struct range range,
+                     const struct replay *replay)
+{
+    CLEANUP(scan_free) struct scan scan = {log, shelf, replay, .at.position = range.from};
+    return run(&scan, range.to);
 }
 
 /* Cuts the segment at `start` off at `end`, if it is longer, and makes it durable. */
@@ -261,7 +314,7 @@ static int settle_segment(struct segments *segments, uint64_t start, uint64_t en
 /* A killed daemon leaves records that only the page cache has. */
 static int sync_tail(struct segments *segments, uint64_t position)
 {
-    for (uint64_t start = segments_start_of(segments, position); start != NO_SEGMENT;
+    for (uint64_t start = segments_start_from(segments, position); start != NO_SEGMENT;
          start = segments_start_after(segments, start))
         TRY(settle_segment(segments, start, NO_SEGMENT));
     return segments->io->sync_folder(segments->io, LOG_FOLDER);
@@ -294,11 +347,10 @@ int log_recover(struct log *log, struct log_point from, const struct replay *rep
 {
     struct segments *segments = &log->segments;
     CLEANUP(scan_free)
-    struct scan scan = {
-        .log = log, .replay = replay, .recovering = true, .at = from, .chained = true};
+    struct scan scan = {log, log->shelf, replay, .recovering = true, .at = from, .chained = true};
     bool tail = false;
     TRY(has_tail(segments, from.position, &tail));
-    if (tail) {
+    if (tail || from.position < shelf_end(log->shelf)) {
         TRY(sync_tail(segments, from.position));
         TRY(run(&scan, NO_SEGMENT));
         TRY(cut_tail(segments, scan.at.position));

@@ -21,6 +21,13 @@ struct replay {
 int log_replay(struct log *log, struct log_point from, uint64_t until, const struct replay *replay);
 
 /*
+ * The same for a range that starts between two records, through a shelf that the caller holds. A
+ * NULL shelf gives the segments' own records.
+ */
+int log_replay_range(struct log *log, const struct shelf *shelf, struct range range,
+                     const struct replay *replay);
+
+/*
  * Passes on all records after `from`, each durable by then, cuts off a torn tail, and readies the
  * log for appends. It can be interrupted at any point and run again.
  */

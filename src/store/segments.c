@@ -103,6 +103,12 @@ uint64_t segments_start_after(struct segments *segments, uint64_t position)
     return at < segments->all.count ? segments->all.items[at]->start : NO_SEGMENT;
 }
 
+uint64_t segments_start_from(struct segments *segments, uint64_t position)
+{
+    uint64_t start = segments_start_of(segments, position);
+    return start == NO_SEGMENT ? segments_start_after(segments, position) : start;
+}
+
 static void close_least_used(struct segments *segments)
 {
     struct segment *least = NULL;
@@ -140,12 +146,6 @@ int segments_acquire(struct segments *segments, uint64_t position, struct segmen
     return *segment ? use(segments, *segment, segments->mode) : -ENOENT;
 }
 
-void segments_release(struct segments *segments, struct segment *segment)
-{
-    LOCKED(&segments->lock);
-    segment->users--;
-}
-
 static void forget(struct segments *segments, uint64_t start)
 {
     size_t at = rank(segments, start) - 1;
@@ -154,6 +154,13 @@ static void forget(struct segments *segments, uint64_t start)
     close_segment(segments, items[at]);
     free(items[at]);
     memmove(items + at, items + at + 1, (--segments->all.count - at) * sizeof(struct segment *));
+}
+
+void segments_release(struct segments *segments, struct segment *segment)
+{
+    LOCKED(&segments->lock);
+    if (--segment->users == 0 && segment->removed)
+        forget(segments, segment->start);
 }
 
 int segments_create(struct segments *segments, uint64_t start, struct segment **segment)
@@ -178,7 +185,10 @@ int segments_remove(struct segments *segments, uint64_t start)
             return result;
     }
     LOCKED(&segments->lock);
-    forget(segments, start);
+    struct segment *segment = find(segments, start);
+    segment->removed = true;
+    if (!segment->users)
+        forget(segments, start);
     return 0;
 }
 

@@ -14,6 +14,7 @@ struct segment {
     uint64_t start;
     int file; /* -1 while it is not open */
     unsigned users;
+    bool removed; /* its files are gone, and it goes with its last user */
     uint64_t last_use;
 };
 
@@ -38,6 +39,9 @@ uint64_t segments_start_of(struct segments *segments, uint64_t position);
 /* The start of the first segment that starts after `position`, or NO_SEGMENT. */
 uint64_t segments_start_after(struct segments *segments, uint64_t position);
 
+/* The first of those two that there is. */
+uint64_t segments_start_from(struct segments *segments, uint64_t position);
+
 /* Opens the segment that would hold `position`, until segments_release. -ENOENT if it is gone. */
 int segments_acquire(struct segments *segments, uint64_t position, struct segment **segment);
 void segments_release(struct segments *segments, struct segment *segment);
@@ -45,7 +49,7 @@ void segments_release(struct segments *segments, struct segment *segment);
 /* Makes an empty segment, and acquires it. No segment may start after it. */
 int segments_create(struct segments *segments, uint64_t start, struct segment **segment);
 
-/* Removes the files of a segment that nobody has acquired. The caller syncs the folders. */
+/* Removes the files of a segment, which stays readable while it is acquired. Sync the folders. */
 int segments_remove(struct segments *segments, uint64_t start);
 
 /* The position after the last byte that the segment at `start` has on disk. */

@@ -41,7 +41,7 @@ int spare_append(struct segments *segments, struct slice heads)
 int spare_sync(struct segments *segments, uint64_t position)
 {
     struct io *io = segments->io;
-    for (uint64_t start = segments_start_of(segments, position); start != NO_SEGMENT;
+    for (uint64_t start = segments_start_from(segments, position); start != NO_SEGMENT;
          start = segments_start_after(segments, start)) {
         int file = open_spare(io, start, IO_WRITE);
         if (file == -ENOENT)

@@ -5,6 +5,7 @@
 #include "store/store.h"
 
 #define INDEX_PATH_SIZE 48
+#define NEW_INDEX_SUFFIX ".new" /* of the folder in which a rewrite builds the next index */
 
 struct store {
     int folder; /* holds the lock that keeps other processes out */
@@ -28,6 +29,13 @@ struct store {
     _Atomic bool unsynced;    /* the syncer knows of records to sync */
     _Atomic bool uncommitted; /* the committer knows of rows to commit */
 
+    pthread_mutex_t job_lock; /* held throughout packing or rewriting; see store/pack/job.h */
+    _Atomic unsigned jobs_waiting;
+    uint64_t pack_limit; /* how much of the log one pack takes, at most */
+    uint64_t last_serial;
+    struct ranges unpackable; /* segments that were found damaged */
+    bool unsweepable;         /* damage has stopped a sweep */
+
     pthread_mutex_t watch_lock;
     struct watch *_Atomic watches;
 };
@@ -37,6 +45,10 @@ int store_append(struct store *store, struct slice body, struct slice data);
 
 /* Under the write lock: builds the index anew from the log. */
 int store_rebuild(struct store *store);
+
+/* Puts the files of the new index in the place of the old ones, or removes them. */
+int store_move_new_index(struct store *store);
+void store_remove_new_index(struct store *store);
 
 /* Says, once, that the store has turned read-only, if it has. Returns `result`. */
 int store_check_failure(struct store *store, int result);

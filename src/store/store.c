@@ -8,6 +8,11 @@
 #include "store/state.h"
 
 #define DEFAULT_MEMORY_LIMIT (16 * MIB)
+#define NEW_INDEX_FOLDER INDEX_FOLDER NEW_INDEX_SUFFIX
+#define PACKS_PER_DISK 64
+#define SMALLEST_PACK_LIMIT MIB
+#define LARGEST_PACK_LIMIT (256 * MIB)
+#define SEGMENTS_PER_PACK 4
 
 static int open_folder(struct store *store, const char *path, const struct store_options *options,
                        struct error *error)
@@ -69,12 +74,45 @@ static int recover_with(struct store *store, size_t memory_limit, bool fresh, ui
     return log_recover(&store->log, indexer->reached.at, &replay);
 }
 
+int store_move_new_index(struct store *store)
+{
+    TRY(system_result(renameat(store->folder, NEW_INDEX_FOLDER "/" TABLE_DATA_FILE, store->folder,
+                               INDEX_FOLDER "/" TABLE_DATA_FILE)));
+    TRY(system_result(renameat(store->folder, NEW_INDEX_FOLDER "/" TABLE_LOCK_FILE, store->folder,
+                               INDEX_FOLDER "/" TABLE_LOCK_FILE)));
+    AUTO_CLOSE int folder = openat(store->folder, INDEX_FOLDER, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return system_result(folder < 0 ? folder : fsync(folder));
+}
+
+void store_remove_new_index(struct store *store)
+{
+    unlinkat(store->folder, NEW_INDEX_FOLDER "/" TABLE_DATA_FILE, 0);
+    unlinkat(store->folder, NEW_INDEX_FOLDER "/" TABLE_LOCK_FILE, 0);
+    unlinkat(store->folder, NEW_INDEX_FOLDER, AT_REMOVEDIR);
+}
+
+/* Freeing space takes room for one file, so on a small disk the files are small. */
+static int choose_sizes(struct store *store, const struct store_options *options)
+{
+    if (options->segment_size) {
+        store->log.segment_size = options->segment_size;
+        store->pack_limit = SEGMENTS_PER_PACK * options->segment_size;
+        return 0;
+    }
+    struct statvfs disk;
+    TRY(store_space(store, &disk));
+    uint64_t share = disk.f_blocks ? disk.f_blocks * disk.f_frsize / PACKS_PER_DISK : UINT64_MAX;
+    store->pack_limit = min_u64(max_u64(share, SMALLEST_PACK_LIMIT), LARGEST_PACK_LIMIT);
+    store->log.segment_size = min_u64(store->log.segment_size, store->pack_limit);
+    return 0;
+}
+
 static int recover(struct store *store, const struct store_options *options)
 {
     TRY(log_open(&store->log, store->io, IO_WRITE, store->format.salt));
     store->log.reporter = store->reporter;
-    if (options->segment_size)
-        store->log.segment_size = options->segment_size;
+    TRY(choose_sizes(store, options));
+    store_remove_new_index(store);
     size_t memory_limit = options->memory_limit ? options->memory_limit : DEFAULT_MEMORY_LIMIT;
     uint64_t claimed = 0;
     int result = recover_with(store, memory_limit, false, &claimed);
@@ -98,6 +136,7 @@ static void store_free(struct store *store)
     indexer_close(&store->indexer);
     log_close(&store->log);
     buffer_free(&store->body);
+    ranges_free(&store->unpackable);
     if (store->folder >= 0)
         close(store->folder);
     free(store);
@@ -124,6 +163,7 @@ int store_open(const char *path, const struct store_options *options, struct sto
         .folder = -1,
         .reporter = options->reporter,
         .write_lock = PTHREAD_MUTEX_INITIALIZER,
+        .job_lock = PTHREAD_MUTEX_INITIALIZER,
         .watch_lock = PTHREAD_MUTEX_INITIALIZER,
     };
     int result = start(opened, path, options, error);
@@ -228,7 +268,7 @@ int store_rebuild(struct store *store)
     TRY(indexer_open(&fresh, store->index_path, &store->log, store->indexer.memory_limit, true));
     struct replay replay = indexer_replay(&fresh);
     TRY(log_replay(&store->log, (struct log_point){0}, log_end(&store->log).position, &replay));
-    indexer_adopt(&store->indexer, &fresh);
+    indexer_adopt(&store->indexer, &fresh, NULL);
     return 0;
 }
 

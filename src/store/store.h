@@ -2,9 +2,9 @@
  * A store: a log, an index that follows it, and the threads that make both durable. Read it
  * through store/view.h, and change it through store/edit.h. Any thread may call any function.
  *
- * Locks, in the order in which they are taken: the store's write lock (held by an edit), the
- * indexer's commit lock, the log's sync lock, and last the short locks of the log, its segments,
- * the index and the watchers.
+ * Locks, in the order in which they are taken: the lock of a job of packing, the store's write lock
+ * (held by an edit), the indexer's commit lock, the log's sync lock, and last the short locks of
+ * the log, its shelf, its segments, the index and the watchers.
  */
 #pragma once
 

@@ -44,7 +44,7 @@ void loaded_free(struct loaded *loaded)
 static int load(struct reader *reader, const struct stub *stub, struct loaded *loaded)
 {
     struct record record;
-    TRY(log_read_head(reader->log, stub->position, &loaded->bytes, &record));
+    TRY(log_read_head_in(reader->log, reader->shelf, stub->position, &loaded->bytes, &record));
     int result = change_decode(record_body(&record), record_blob(&record), &loaded->change);
     return result == 0 && loaded->change.number == stub->number ? 0 : -EIO;
 }

@@ -1,8 +1,10 @@
+#include "store/pack/shelf.h"
 #include "store/rows.h"
 
 void reader_end(struct reader *reader)
 {
     index_end(&reader->index);
+    shelf_release(&reader->shelf);
 }
 
 int reader_line(struct reader *reader, uint64_t id, struct line *line)

@@ -12,15 +12,16 @@
 #include "store/index.h"
 
 /*
- * The store as it was when store_begin was called. It blocks nobody, but holds on to memory, so
- * long work should take a new one now and then. Values from queries are valid until it ends, and
- * names that are passed to a callback only during the call.
+ * The store as it was when store_begin was called. It blocks nobody, but holds on to memory and
+ * to files that packing has replaced, so long work should take a new one now and then. Values from
+ * queries are valid until it ends, and names that are passed to a callback only during the call.
  * One thread at a time may use it.
  */
 struct reader {
     struct index_reader index;
     struct log *log;
-    uint64_t head; /* the newest change, of any line */
+    struct shelf *shelf; /* the packs that go with the index; see log_read_data_in */
+    uint64_t head;       /* the newest change, of any line */
 };
 
 #define AUTO_READER CLEANUP(reader_end) struct reader
