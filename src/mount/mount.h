@@ -24,6 +24,7 @@ struct mount {
     struct plain *plain;
     struct packer *packer;
     struct keeper *keeper;
+    struct settler *settler;
     struct syncer *syncer;
 };
 
