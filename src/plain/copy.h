@@ -1,0 +1,93 @@
+/*
+ * What the parts of src/plain share. One thread at a time works on a copy.
+ *
+ * The files hold the tree of one moment, the base, and on top of it whatever the user has done to
+ * them. So a file is the user's edit exactly if it differs from the base, with three exceptions,
+ * each of which is in the log before it can arise:
+ *
+ * - During a pass of the follower a file may be anywhere between the base and the goal.
+ * - An inode that has no stamp never reached the files, so its absence is no removal.
+ * - A leftover is a stale file that could not be replaced or removed.
+ */
+#pragma once
+
+#include <sys/stat.h>
+
+#include "base/map.h"
+#include "plain/plain.h"
+
+struct numbers ARRAY(uint64_t);
+
+#define STAMPS_IN_NOTE 16
+
+struct stamp_group {
+    uint64_t number; /* the first inode's, over STAMPS_IN_NOTE */
+    uint64_t stamps[STAMPS_IN_NOTE];
+};
+
+/* What the log says of the files as a whole. */
+struct standing {
+    uint64_t base;
+    uint64_t goal;     /* of the pass that is under way, or 0 */
+    uint64_t identity; /* of the directory */
+    bool read_in;      /* a scan has reached its end */
+    struct numbers owed; /* the inodes that the pass also makes up for */
+};
+
+struct copy {
+    struct volume *volume;
+    struct store *store;
+    struct plain_options options;
+    uid_t user;
+    dev_t device;
+    bool has_store;    /* the store is its .yore */
+    bool moved;        /* it is not the directory that the stamps were taken in */
+    bool before_mount; /* no program can be using the volume yet */
+
+    struct reader reader;
+    unsigned reader_uses;
+    struct standing standing;
+    struct map pending; /* stamp groups that are not yet in the log, by number plus one */
+    struct stamp_group recent;
+    bool has_recent;
+    struct map lifts; /* by plain inode number, the mode to go back to */
+
+    struct map owed; /* inodes for the next pass to write out, each with the errno that failed it */
+    bool wants_scan; /* the follower has met the user's changes */
+    uint64_t conflicts;
+    unsigned lacks_told;
+    unsigned failures_told;
+};
+
+static inline struct view copy_view(struct copy *copy, uint64_t moment)
+{
+    return view_of(&copy->reader, MAIN_LINE, moment);
+}
+
+/* Takes a new reader, so that values from earlier queries are void. Not within a query. */
+static inline void copy_renew(struct copy *copy)
+{
+    reader_end(&copy->reader);
+    store_begin(copy->store, &copy->reader);
+    copy->reader_uses = 0;
+}
+
+/* The same now and then, so that long work holds on to no memory. */
+static inline void copy_breathe(struct copy *copy)
+{
+    if (++copy->reader_uses == 256)
+        copy_renew(copy);
+}
+
+static inline int or_absent(int result)
+{
+    return result == -ENOENT ? 0 : result;
+}
+
+/* Whether a failure is about one file and will not pass by itself. */
+static inline bool is_refusal(int result)
+{
+    return result == -EPERM || result == -EACCES || result == -EOPNOTSUPP || result == -EINVAL ||
+           result == -ENAMETOOLONG || result == -EILSEQ || result == -EFBIG || result == -EXDEV ||
+           result == -EMLINK || result == -EBUSY || result == -ENOSYS;
+}
