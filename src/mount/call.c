@@ -36,10 +36,27 @@ int call_check(struct call *call, unsigned want)
     return place_check(place_view(&reader, &call->place), &call->place, &call->caller, want);
 }
 
+int call_refresh(struct call *call)
+{
+    if (!call_is_remote(call))
+        return 0;
+    struct stat before;
+    struct stat after;
+    TRY(place_stat(call->volume, &call->place, &before));
+    TRY(call->volume->coherence.refresh(call->volume->coherence.context));
+    TRY(place_stat(call->volume, &call->place, &after));
+    return before.st_nlink && !after.st_nlink ? -ESTALE : 0;
+}
+
 double lifetime_seconds(enum lifetime lifetime)
 {
     static const double seconds[] = {[LIFETIME_BRIEF] = 1, [LIFETIME_LONG] = 365 * 86400};
     return seconds[lifetime];
+}
+
+double call_attribute_seconds(const struct call *call)
+{
+    return call->volume->coherence.refresh ? 0 : lifetime_seconds(LIFETIME_LONG);
 }
 
 int call_make_entry(struct call *call, struct slice name, const struct found *found,
@@ -47,15 +64,20 @@ int call_make_entry(struct call *call, struct slice name, const struct found *fo
 {
     *entry = (struct fuse_entry_param){
         .attr = found->status,
-        .attr_timeout = lifetime_seconds(LIFETIME_LONG),
+        .attr_timeout = call_attribute_seconds(call),
         .entry_timeout = lifetime_seconds(found->lifetime),
     };
-    return nodes_acquire(&call->session->nodes, call->node, name, found, &entry->ino);
+    TRY(nodes_acquire(&call->session->nodes, call->node, name, found, &entry->ino));
+    if (S_ISDIR(found->status.st_mode))
+        entry->generation = nodes_generation(&call->session->nodes, entry->ino);
+    return 0;
 }
 
 struct found call_found_live(const struct call *call, const struct inode *inode)
 {
     struct found found = {place_live(call->place.line, inode->ino), .lifetime = LIFETIME_LONG};
+    if (call_is_remote(call))
+        found.lifetime = LIFETIME_NONE;
     place_show(call->volume, &found.place, inode, &found.status);
     return found;
 }

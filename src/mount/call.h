@@ -53,7 +53,17 @@ int call_make_entry(struct call *call, struct slice name, const struct found *fo
                     struct fuse_entry_param *entry);
 
 struct found call_found_live(const struct call *call, const struct inode *inode);
+
+static inline bool call_is_remote(const struct call *call)
+{
+    return place_is_remote(call->volume, &call->place);
+}
+
+/* For such a call, catches up with the remote. -ESTALE if that removes the call's place. */
+int call_refresh(struct call *call);
+
 double lifetime_seconds(enum lifetime lifetime);
+double call_attribute_seconds(const struct call *call);
 
 /* These reply and give 0, unless they say otherwise. */
 int reply_done(struct call *call, int result); /* gives `result` if that is a failure */

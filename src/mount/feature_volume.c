@@ -5,6 +5,7 @@
 
 #include "mount/request.h"
 #include "store/timeline.h"
+#include "volume/machines.h"
 
 static int append_text(json_t *status, const char *list, const char *label, const char *text)
 {
@@ -66,6 +67,19 @@ static int add_problems(struct mount *mount, struct reader *reader, json_t *stat
     return 0;
 }
 
+/* Changes that are still arriving from another machine are not yet part of the present. */
+static int find_newest(struct reader *reader, struct stub *newest)
+{
+    for (uint64_t moment = PRESENT;; moment = newest->number - 1) {
+        struct arrival arrival;
+        TRY(timeline_stub(reader, moment, newest));
+        int result =
+            newest->line == MAIN_LINE ? -ENOENT : arrival_of(reader, newest->line, &arrival);
+        if (result < 0)
+            return result == -ENOENT ? 0 : result;
+    }
+}
+
 static int serve_status(struct request *request)
 {
     struct mount *mount = request->mount;
@@ -75,7 +89,7 @@ static int serve_status(struct request *request)
     store_begin(mount->store, &reader);
     struct stub head;
     struct store_usage usage;
-    TRY(timeline_stub(&reader, PRESENT, &head));
+    TRY(find_newest(&reader, &head));
     TRY(store_measure(mount->store, &usage));
 
     TRY(json_set_number(status, "pid", getpid()));

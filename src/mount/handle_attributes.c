@@ -6,7 +6,7 @@
 
 static int reply_status(struct call *call, const struct stat *status)
 {
-    fuse_reply_attr(call->request, status, lifetime_seconds(LIFETIME_LONG));
+    fuse_reply_attr(call->request, status, call_attribute_seconds(call));
     return 0;
 }
 

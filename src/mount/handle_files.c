@@ -17,7 +17,7 @@ static int open_handle(struct call *call, const struct place *place, struct fuse
                             .opener = call->caller.actor};
     TRY(handle_open(call->volume, &wanted, handle));
     file->fh = (uintptr_t)*handle;
-    file->keep_cache = 1;
+    file->keep_cache = !call_is_remote(call);
     return 0;
 }
 
@@ -32,6 +32,7 @@ static int empty_file(struct call *call, const struct act *act, struct handle *h
 
 static int open_file(struct call *call, struct fuse_file_info *file)
 {
+    TRY(call_refresh(call));
     struct act act = {0};
     if (file->flags & (O_ACCMODE | O_TRUNC))
         TRY(call_act(call, &act));
@@ -39,6 +40,8 @@ static int open_file(struct call *call, struct fuse_file_info *file)
         TRY(call_check(call, file->flags & OPENED_TO_RUN ? X_OK : R_OK));
     struct handle *handle = NULL;
     TRY(open_handle(call, &call->place, file, &handle));
+    if (call_is_remote(call))
+        forget_attributes(call); /* or reads would stop at the size from before the refresh */
     int result = file->flags & O_TRUNC ? empty_file(call, &act, handle) : 0;
     if (result < 0 || fuse_reply_open(call->request, file) < 0)
         handle_close(call->volume, handle);
@@ -143,11 +146,29 @@ static void on_write(fuse_req_t request, fuse_ino_t node, const char *data, size
     SERVE(&call, write_file(&call, file, (uint64_t)offset, slice_of(data, size)));
 }
 
+static int publish(const struct call *call)
+{
+    const struct coherence *coherence = &call->volume->coherence;
+    return call_is_remote(call) ? coherence->publish(coherence->context) : 0;
+}
+
 static void on_fsync(fuse_req_t request, fuse_ino_t node, int data_only,
                      struct fuse_file_info *file)
 {
-    struct session *session = fuse_req_userdata(request);
-    fuse_reply_err(request, -store_sync(session->mount->store));
+    struct call call = call_of(request, node);
+    int result = store_sync(call.volume->store);
+    fuse_reply_err(request, -(result < 0 ? result : publish(&call)));
+}
+
+/* After ENOSYS the kernel sends no more of these. */
+static void on_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
+{
+    struct call call = call_of(request, node);
+    const struct handle *handle = handle_of(file);
+    if (!call.volume->coherence.publish)
+        fuse_reply_err(request, ENOSYS);
+    else
+        fuse_reply_err(request, handle->flags & O_ACCMODE ? -publish(&call) : 0);
 }
 
 static int allocate(struct call *call, struct handle *handle, int mode, uint64_t offset,
@@ -235,7 +256,7 @@ static void on_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int when
     SERVE(&call, seek(&call, (uint64_t)offset, whence));
 }
 
-/* Without a handler for flush, the kernel stops sending it. Without one for locks, it does them. */
+/* With no handlers for locks, the kernel does the locking. */
 void handlers_for_files(struct fuse_lowlevel_ops *ops)
 {
     ops->open = on_open;
@@ -243,6 +264,7 @@ void handlers_for_files(struct fuse_lowlevel_ops *ops)
     ops->release = on_release;
     ops->read = on_read;
     ops->write = on_write;
+    ops->flush = on_flush;
     ops->fsync = on_fsync;
     ops->fsyncdir = on_fsync;
     ops->fallocate = on_fallocate;

@@ -42,10 +42,11 @@ static void free_names(struct buffer *names)
 
 static int open_directory(struct call *call, struct fuse_file_info *file)
 {
+    TRY(call_refresh(call));
     struct buffer *names = NULL;
     int result = gather(call, &names);
     file->fh = (uintptr_t)names;
-    file->cache_readdir = file->keep_cache = names == NULL;
+    file->cache_readdir = file->keep_cache = !names && !call_is_remote(call);
     if (result < 0 || fuse_reply_open(call->request, file) < 0)
         free_names(names);
     return result;

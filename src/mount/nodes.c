@@ -17,6 +17,7 @@ static bool is_plain(const struct place *place)
 void nodes_free(struct nodes *nodes)
 {
     map_free_pointers(&nodes->by_id);
+    map_free(&nodes->generations);
 }
 
 int nodes_place(struct nodes *nodes, uint64_t id, struct place *place)
@@ -97,6 +98,20 @@ uint64_t nodes_find_live(struct nodes *nodes, uint64_t line, uint64_t ino)
     LOCKED(&nodes->lock);
     uint64_t id = 0;
     return find(nodes, &place, 0, &id) ? id : 0;
+}
+
+int nodes_renew(struct nodes *nodes, uint64_t id)
+{
+    LOCKED(&nodes->lock);
+    const struct map_slot *slot = map_find(&nodes->generations, id);
+    return map_put_number(&nodes->generations, id, slot ? slot->number + 1 : 1);
+}
+
+uint64_t nodes_generation(struct nodes *nodes, uint64_t id)
+{
+    LOCKED(&nodes->lock);
+    const struct map_slot *slot = map_find(&nodes->generations, id);
+    return slot ? slot->number : 0;
 }
 
 int nodes_retire_past(struct nodes *nodes, struct ids *ids)

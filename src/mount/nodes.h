@@ -12,6 +12,7 @@
 struct nodes {
     pthread_mutex_t lock;
     struct map by_id;
+    struct map generations; /* by id; 0 for most */
     uint64_t epoch;
 };
 
@@ -29,6 +30,11 @@ void nodes_release(struct nodes *nodes, uint64_t id, uint64_t count);
 
 /* The id of a live file, or 0 if the kernel cannot know it. */
 uint64_t nodes_find_live(struct nodes *nodes, uint64_t line, uint64_t ino);
+
+/* A new generation makes the kernel take a live directory for another than the one that it knows.
+ */
+int nodes_renew(struct nodes *nodes, uint64_t id);
+uint64_t nodes_generation(struct nodes *nodes, uint64_t id);
 
 /* Lists the ids of the past, and gives it new ones from now on. */
 int nodes_retire_past(struct nodes *nodes, struct ids *ids);

@@ -74,6 +74,13 @@ static void forget_name(void *context, uint64_t line, uint64_t directory, struct
         fuse_lowlevel_notify_inval_entry(session->fuse, node, text, name.size);
 }
 
+static int revive(void *context, uint64_t line, uint64_t directory)
+{
+    struct session *session = context;
+    uint64_t node = nodes_find_live(&session->nodes, line, directory);
+    return node ? nodes_renew(&session->nodes, node) : 0;
+}
+
 static void forget_past(void *context)
 {
     struct session *session = context;
@@ -133,7 +140,7 @@ int session_open(struct mount *mount, struct error *error)
     TRY(fuse_session_custom_io(session->fuse, &io, fuse_session_fd(session->fuse)));
     /* Dropping the pages of a file writes the dirty ones back first. */
     mount->volume.cache =
-        (struct cache){forget_inode, forget_inode, forget_name, forget_past, session};
+        (struct cache){forget_inode, forget_inode, forget_name, forget_past, revive, session};
     return loop_start(session->fuse, session->ended, &session->loop);
 }
 

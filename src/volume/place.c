@@ -85,6 +85,8 @@ int place_check(struct view view, const struct place *place, const struct caller
 static enum lifetime lifetime_in(const struct volume *volume, struct view view,
                                  const struct place *directory)
 {
+    if (place_is_remote(volume, directory))
+        return LIFETIME_NONE;
     if (directory->kind == PLACE_LIVE || !volume->options.shared)
         return LIFETIME_LONG;
     return access_check(view, directory->ino, EVERYONE, X_OK) == 0 ? LIFETIME_BRIEF : LIFETIME_NONE;
@@ -134,14 +136,24 @@ static int find(struct volume *volume, const struct caller *caller, struct view 
     return result;
 }
 
-int place_lookup(struct volume *volume, const struct caller *caller, const struct place *directory,
-                 struct slice name, struct found *found)
+static int look(struct volume *volume, const struct caller *caller, const struct place *directory,
+                struct slice name, struct found *found)
 {
     AUTO_READER reader;
     store_begin(volume->store, &reader);
     found->lifetime = LIFETIME_NONE;
     TRY(find(volume, caller, place_view(&reader, directory), directory, name, found));
     return stat_in(volume, &reader, &found->place, &found->status);
+}
+
+int place_lookup(struct volume *volume, const struct caller *caller, const struct place *directory,
+                 struct slice name, struct found *found)
+{
+    int result = look(volume, caller, directory, name, found);
+    if (result == -ENOENT && place_is_remote(volume, directory) &&
+        volume->coherence.refresh(volume->coherence.context) == 0)
+        result = look(volume, caller, directory, name, found);
+    return result;
 }
 
 struct listing {

@@ -35,6 +35,12 @@ static inline struct view place_view(struct reader *reader, const struct place *
     return view_of(reader, place->line, place->moment);
 }
 
+/* Whether other machines can change it at any time, so that nothing about it may be cached. */
+static inline bool place_is_remote(const struct volume *volume, const struct place *place)
+{
+    return volume->coherence.refresh && place->kind == PLACE_LIVE && place->line == MAIN_LINE;
+}
+
 /* For how long an answer may be given again without asking, and to anyone. */
 enum lifetime {
     LIFETIME_NONE,

@@ -97,12 +97,6 @@ static int find_root_at(struct volume *volume, const struct caller *caller, stru
     return enter_past(view, ROOT_INO, caller, place);
 }
 
-static bool may_enter(const struct volume *volume, const struct caller *caller,
-                      const struct clone *clone)
-{
-    return volume_is_owner(volume, caller) || caller->actor.uid == clone->uid;
-}
-
 int special_lookup(struct volume *volume, const struct caller *caller, struct view view,
                    const struct place *directory, struct slice name, struct place *place)
 {
@@ -122,7 +116,7 @@ int special_lookup(struct volume *volume, const struct caller *caller, struct vi
     case PLACE_CLONES:
         TRY(clone_by_name(view, name, &clone));
         *place = place_live(clone.line, ROOT_INO);
-        return may_enter(volume, caller, &clone) ? 0 : -ENOENT;
+        return clone_admits(volume, &clone, caller) ? 0 : -ENOENT;
     default:
         place->kind = PLACE_SPECIAL;
         if (is_special_folder(directory, name))
@@ -160,9 +154,11 @@ static int list_snapshot(void *context, const struct snapshot *snapshot)
 {
     const struct listing *listing = context;
     struct view then = view_of(listing->view.reader, snapshot->line, snapshot->moment);
-    int result = access_check(then, snapshot->ino, listing->caller, 0);
+    int result = snapshot_check(listing->volume, then.reader, snapshot, listing->caller);
+    if (result == 0)
+        result = access_check(then, snapshot->ino, listing->caller, 0);
     if (result < 0)
-        return result == -EACCES ? 0 : result;
+        return result == -EACCES || result == -ENOENT ? 0 : result;
     AUTO_BUFFER time = {0};
     put_snapshot_time(&time, snapshot->time);
     TRY(buffer_status(&time));
@@ -172,7 +168,7 @@ static int list_snapshot(void *context, const struct snapshot *snapshot)
 static int list_clone(void *context, const struct clone *clone)
 {
     const struct listing *listing = context;
-    return may_enter(listing->volume, listing->caller, clone)
+    return clone_admits(listing->volume, clone, listing->caller)
                ? list_folder_name(listing, clone->name)
                : 0;
 }

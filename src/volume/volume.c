@@ -51,7 +51,8 @@ int volume_new_ino(struct volume *volume, struct edit *edit, uint64_t *ino)
         uint64_t start = 0;
         TRY(system_result(getrandom(&start, sizeof start, 0)));
         start = start % INO_LIMIT / INO_RUN * INO_RUN;
-        int used = start ? reader_has_inodes(&edit->reader, start, start + INO_RUN) : 1;
+        int used =
+            start >= FIRST_DRAWN_INO ? reader_has_inodes(&edit->reader, start, start + INO_RUN) : 1;
         TRY(used);
         volume->next_ino = used ? 0 : start + 1;
     }
@@ -86,11 +87,31 @@ static int await_lookups(void *context, const struct link *link)
     return 0;
 }
 
+/* The kernel holds a removed directory to be dead for good, so one that returns must look new. */
+static int announce_revivals(const struct announcement *announcement, const struct change *change)
+{
+    const struct cache *cache = &announcement->volume->cache;
+    struct view before = view_at(announcement->view, change->number - 1);
+    for (struct facts facts = facts_of(change); facts_next(&facts);) {
+        const struct inode *inode = &facts.fact.inode;
+        if (facts.fact.kind != FACT_INODE || !S_ISDIR(inode->mode) || !inode->links ||
+            !inode->previous)
+            continue;
+        struct inode old;
+        int result = view_inode(before, inode->ino, &old);
+        TRY(result == -ENOENT ? 0 : result);
+        if (result == 0 && !old.links)
+            TRY(cache->revive(cache->context, change->line, inode->ino));
+    }
+    return 0;
+}
+
 static int announce_change(void *context, const struct change *change)
 {
     struct announcement *announcement = context;
     const struct cache *cache = &announcement->volume->cache;
     announcement->view.line = change->line;
+    TRY(announce_revivals(announcement, change));
     for (struct facts facts = facts_of(change); facts_next(&facts);) {
         const struct fact *fact = &facts.fact;
         if (fact->kind == FACT_NAME)

@@ -11,6 +11,9 @@
 /* In the root, the name of the directory of snapshots and clones. No file can have it there. */
 #define SPECIAL_NAME ".yore"
 
+/* Lower inode numbers are for the root, and for directories whose number marks them. */
+#define FIRST_DRAWN_INO (UINT64_C(1) << 48)
+
 struct volume_options {
     char separator;     /* between a name and a moment */
     bool show_versions; /* in every listing */
@@ -26,6 +29,17 @@ struct cache {
     /* Also waits for the lookups in that directory that are under way. */
     void (*forget_name)(void *context, uint64_t line, uint64_t directory, struct slice name);
     void (*forget_past)(void *context);
+    int (*revive)(void *context, uint64_t line, uint64_t directory);
+    void *context;
+};
+
+/*
+ * For a volume whose truth is on a remote; all zeroes for any other. The kernel then caches no
+ * names or attributes. Both may take seconds, and neither waits for the kernel.
+ */
+struct coherence {
+    int (*refresh)(void *context); /* takes in what other machines have closed */
+    int (*publish)(void *context); /* returns once the remote has our changes */
     void *context;
 };
 
@@ -34,6 +48,7 @@ struct volume {
     struct volume_options options;
     uint32_t owner;
     struct cache cache; /* all zeroes for none */
+    struct coherence coherence;
     struct pins pins;
     uint64_t next_ino; /* under the store's write lock */
     pthread_mutex_t handle_lock;
