@@ -56,10 +56,9 @@ int store_put_note(struct store *store, struct slice name, struct slice value)
     return store_append(store, buffer_slice(&store->body), NO_DATA);
 }
 
-int edit_begin(struct edit *edit, struct store *store, uint64_t line, enum op op,
-               const struct actor *actor)
+static int begin_locked(struct edit *edit, struct store *store, uint64_t line, enum op op,
+                        const struct actor *actor)
 {
-    pthread_mutex_lock(&store->write_lock);
     int result = make_room(store);
     int64_t time = clock_wall();
     *edit = (struct edit){
@@ -73,6 +72,20 @@ int edit_begin(struct edit *edit, struct store *store, uint64_t line, enum op op
     edit->view = view_of(&edit->reader, line, PRESENT);
     buffer_clear(&store->body);
     return result;
+}
+
+int edit_begin(struct edit *edit, struct store *store, uint64_t line, enum op op,
+               const struct actor *actor)
+{
+    pthread_mutex_lock(&store->write_lock);
+    return begin_locked(edit, store, line, op, actor);
+}
+
+int edit_again(struct edit *edit)
+{
+    struct change last = edit->change;
+    reader_end(&edit->reader);
+    return begin_locked(edit, edit->store, last.line, last.op, &last.actor);
 }
 
 void edit_end(struct edit *edit)

@@ -31,6 +31,9 @@ struct edit {
 int edit_begin(struct edit *edit, struct store *store, uint64_t line, enum op op,
                const struct actor *actor);
 
+/* After a commit, starts the next change with the same op and actor, and lets no writer between. */
+int edit_again(struct edit *edit);
+
 /* Lets go of the lock. It may be called again. */
 void edit_end(struct edit *edit);
 
