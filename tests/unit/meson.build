@@ -1,4 +1,9 @@
-support = static_library('support', files('support/random.c'), dependencies: [core, cmocka])
+support = static_library(
+  'support',
+  files('support/random.c', 'support/scratch.c'),
+  include_directories: include_directories('.'),
+  dependencies: [core, cmocka],
+)
 unit = declare_dependency(
   link_with: support,
   include_directories: include_directories('.'),

@@ -1,1 +1,3 @@
-unit_tests += {}
+foreach name : ['index', 'content', 'timeline']
+  unit_tests += {'store_' + name: files('test_' + name + '.c')}
+endforeach
