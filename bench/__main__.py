@@ -9,11 +9,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bench.candidates import CANDIDATES
+from bench.rivals import CANDIDATES
 from bench.settings import BenchError, Settings
 
 # Each is a module with a function run(settings).
-PARTS = ["jobs", "versions", "memory", "inplace", "history", "space", "backup"]
+PARTS = ["jobs", "tools", "andrew", "saves", "reads", "latency", "versions", "memory", "scale",
+         "inplace", "history", "space", "backup"]
 
 
 def positive(text: str) -> int:
@@ -29,10 +30,12 @@ def parse_arguments() -> argparse.Namespace:
     add("--yore", type=Path, default="build/yore", help="the binary (%(default)s)")
     add("--scratch", type=Path, default="/var/tmp", help="a directory on the disk (%(default)s)")
     add("--candidates", nargs="+", choices=list(CANDIDATES), default=list(CANDIDATES),
-        help="who runs the jobs; ratios are to the first (all)")
+        help="who runs the jobs (all)")
     add("--rounds", type=positive, default=3, help="how often the jobs run (%(default)s)")
     add("--versions", type=positive, default=100_000, help="of the one file (%(default)s)")
     add("--gib", type=positive, default=10, help="written while memory is watched (%(default)s)")
+    add("--files", type=positive, default=1_000_000, help="in the largest volume (%(default)s)")
+    add("--chart", type=Path, help="an SVG file to draw the ten jobs in")
     arguments = parser.parse_args()
     for part in arguments.parts:
         if part not in PARTS:
@@ -57,7 +60,8 @@ def main() -> None:
         settings = Settings(
             yore=arguments.yore.resolve(), scratch=Path(scratch).resolve(),
             candidates=arguments.candidates, rounds=arguments.rounds,
-            versions=arguments.versions, gib=arguments.gib)
+            versions=arguments.versions, gib=arguments.gib, files=arguments.files,
+            chart=arguments.chart)
         print(describe_machine(settings.scratch), flush=True)
         for part in arguments.parts or PARTS:
             importlib.import_module(f"bench.{part}").run(settings)

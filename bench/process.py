@@ -22,6 +22,13 @@ class Process:
         """Its own memory now. The kernel keeps no peak of this."""
         return self._memory("RssAnon", "VmSwap")
 
+    def activity(self) -> tuple[int, int]:
+        """How often its threads have been given a core, and how many write calls it has made."""
+        threads = Path(f"/proc/{self.pid}/task").iterdir()
+        wakes = sum(int((thread / "schedstat").read_text().split()[2]) for thread in threads)
+        lines = Path(f"/proc/{self.pid}/io").read_text().splitlines()
+        return wakes, int(dict(line.split(":") for line in lines)["syscw"])
+
     def _memory(self, *names: str) -> int:
         lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
         fields = dict(line.split(":", 1) for line in lines)

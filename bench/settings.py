@@ -18,3 +18,5 @@ class Settings:
     rounds: int
     versions: int
     gib: int
+    files: int = 1_000_000
+    chart: Path | None = None

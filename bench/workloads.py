@@ -25,10 +25,16 @@ class Site:
                        stdout=subprocess.DEVNULL)
 
 
-def make_archive(path: Path) -> None:
+# It may return a figure of its own, in seconds, to stand for its wall time.
+Workload = Callable[[Site], float | None]
+
+
+def make_archive(folder: Path) -> Path:
     """A real source tree: the system's C and C++ headers."""
+    path = folder / "headers.tar"
     folders = ["linux", sysconfig.get_config_var("MULTIARCH"), "c++"]
     subprocess.run(["tar", "cf", path, "-C", "/usr/include", *folders], check=True)
+    return path
 
 
 def untar(site: Site) -> None:
@@ -92,7 +98,7 @@ def sqlite_commits(site: Site) -> None:
             database.commit()
 
 
-WORKLOADS: list[Callable[[Site], None]] = [
+WORKLOADS: list[Workload] = [
     untar, stat_tree, read_tree, git_commit, remove_tree,
     sequential_write, sequential_read, random_overwrite, small_appends, sqlite_commits,
 ]
