@@ -7,6 +7,7 @@
 #define MAGIC "yore store format "
 #define UNFINISHED_FILE "format.new"
 #define SPARE_FILE SPARE_FOLDER "/" FORMAT_FILE
+#define UNFINISHED_SPARE_FILE SPARE_FOLDER "/" UNFINISHED_FILE
 #define SIZE_LIMIT 4096
 
 static void put_format_file(struct buffer *text, const struct format *format)
@@ -108,10 +109,8 @@ int format_ensure_folder(struct io *io, const char *name)
     return io->sync_folder(io, ".");
 }
 
-int format_create(struct io *io, struct format *format)
+int format_write(struct io *io, const struct format *format)
 {
-    TRY(system_result(getrandom(format, sizeof *format, 0)));
-    format->machine |= 1;
     AUTO_BUFFER text = {0};
     put_format_file(&text, format);
     TRY(buffer_status(&text));
@@ -120,6 +119,16 @@ int format_create(struct io *io, struct format *format)
     TRY(io->rename(io, UNFINISHED_FILE, FORMAT_FILE));
     TRY(io->sync_folder(io, "."));
     TRY(format_ensure_folder(io, SPARE_FOLDER));
-    TRY(format_write_durably(io, SPARE_FILE, buffer_slice(&text)));
+    TRY(format_write_durably(io, UNFINISHED_SPARE_FILE, buffer_slice(&text)));
+    TRY(io->rename(io, UNFINISHED_SPARE_FILE, SPARE_FILE));
     return io->sync_folder(io, SPARE_FOLDER);
+}
+
+int format_create(struct io *io, const uint64_t volume[2], struct format *format)
+{
+    TRY(system_result(getrandom(format, sizeof *format, 0)));
+    format->machine |= 1;
+    if (volume[0] || volume[1])
+        memcpy(format->volume, volume, sizeof format->volume);
+    return format_write(io, format);
 }

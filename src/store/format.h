@@ -23,8 +23,12 @@ struct format {
  */
 int format_read(struct io *io, const char *path, struct format *format, struct error *error);
 
-/* Makes a new store, atomically, in a folder for which format_read gave -ENOENT. */
-int format_create(struct io *io, struct format *format);
+/* Makes a new store, atomically, in a folder for which format_read gave -ENOENT. A `volume` of
+ * zeroes draws a new one. */
+int format_create(struct io *io, const uint64_t volume[2], struct format *format);
+
+/* Replaces the file and its spare, each atomically. */
+int format_write(struct io *io, const struct format *format);
 
 /* Makes a folder of the store, durably, unless it is there. */
 int format_ensure_folder(struct io *io, const char *name);

@@ -33,6 +33,7 @@ struct log {
     uint64_t salt;
     uint64_t segment_size; /* a segment that has reached this size takes no more records */
     struct reporter reporter;
+    struct elsewhere elsewhere;
 
     /* The appender's. */
     struct segment *active;

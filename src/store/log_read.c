@@ -111,6 +111,9 @@ int log_read_data_in(struct log *log, const struct shelf *shelf, struct blob blo
                      uint8_t *data, size_t size)
 {
     assert(skip + size <= blob.size);
+    const struct elsewhere *elsewhere = &log->elsewhere;
+    if (blob.address >= BLOB_ELSEWHERE)
+        return elsewhere->read ? elsewhere->read(elsewhere->context, blob, skip, data, size) : -EIO;
     if (shelf_find(shelf, PACK_DATA, blob.address))
         return shelf_read_data(shelf, blob.address + skip, data, size);
     if (block_count(blob.size) <= SMALL_BLOCKS)

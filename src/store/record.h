@@ -18,6 +18,15 @@ struct blob {
     uint32_t size;
 };
 
+/* Addresses from here on name data that is not in this store, but on the volume's remote. */
+#define BLOB_ELSEWHERE (UINT64_C(1) << 62)
+
+/* Reads such data, as log_read_data. All zeroes gives -EIO. */
+struct elsewhere {
+    int (*read)(void *context, struct blob blob, size_t skip, uint8_t *data, size_t size);
+    void *context;
+};
+
 struct record {
     uint64_t sum;
     uint64_t position;

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/file.h>
+#include <sys/random.h>
 #include <sys/stat.h>
 
 #include "store/state.h"
@@ -46,11 +47,12 @@ static int sync_parent(const struct store *store)
     return system_result(parent < 0 ? syncfs(store->folder) : fsync(parent));
 }
 
-static int open_format(struct store *store, const char *path, bool create, struct error *error)
+static int open_format(struct store *store, const char *path, const struct store_options *options,
+                       struct error *error)
 {
     int result = format_read(store->io, path, &store->format, error);
-    if (result == -ENOENT && create) {
-        result = format_create(store->io, &store->format);
+    if (result == -ENOENT && options->create) {
+        result = format_create(store->io, options->volume, &store->format);
         if (result == 0)
             result = sync_parent(store);
         if (result < 0)
@@ -146,7 +148,7 @@ static int start(struct store *store, const char *path, const struct store_optio
                  struct error *error)
 {
     TRY(open_folder(store, path, options, error));
-    TRY(open_format(store, path, options->create, error));
+    TRY(open_format(store, path, options, error));
     int result = recover(store, options);
     if (result == 0 && !options->no_threads)
         result = background_start(store);
@@ -189,6 +191,22 @@ int store_close(struct store *store)
 const struct format *store_format(const struct store *store)
 {
     return &store->format;
+}
+
+int store_renew_machine(struct store *store)
+{
+    LOCKED(&store->write_lock);
+    struct format format = store->format;
+    TRY(system_result(getrandom(&format.machine, sizeof format.machine, 0)));
+    format.machine |= 1;
+    TRY(format_write(store->io, &format));
+    store->format.machine = format.machine;
+    return 0;
+}
+
+void store_set_elsewhere(struct store *store, struct elsewhere elsewhere)
+{
+    store->log.elsewhere = elsewhere;
 }
 
 int store_folder(const struct store *store)

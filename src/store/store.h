@@ -19,6 +19,7 @@ struct store_options {
     bool create;   /* make the store if the folder is absent or empty */
     int64_t grace; /* how long to wait for another process to let go of it */
     struct reporter reporter;
+    uint64_t volume[2]; /* unless zero, the volume that a store which is being made belongs to */
 
     /* For tests. */
     struct io *io;
@@ -38,6 +39,12 @@ int store_open(const char *path, const struct store_options *options, struct sto
 int store_close(struct store *store);
 
 const struct format *store_format(const struct store *store);
+
+/* Gives the store a new machine id, for one that turns out to be a copy. Not during an edit. */
+int store_renew_machine(struct store *store);
+
+/* Set it before anything reads, and clear it only after the last read. */
+void store_set_elsewhere(struct store *store, struct elsewhere elsewhere);
 
 /* The store's open folder, borrowed, and the interface through which it is written. */
 int store_folder(const struct store *store);

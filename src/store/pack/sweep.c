@@ -17,7 +17,8 @@ int live_add(struct ranges *live, const struct record *record, struct slice body
         change.facts.size = 0;
     for (struct facts facts = facts_of(&change); facts_next(&facts);) {
         const struct piece *piece = &facts.fact.piece;
-        if (facts.fact.kind != FACT_RANGE || !piece->blob.address)
+        if (facts.fact.kind != FACT_RANGE || !piece->blob.address ||
+            piece->blob.address >= BLOB_ELSEWHERE)
             continue;
         uint64_t key = piece->blob.address + piece->skip;
         if (key == blob.address && piece->length == blob.size)
