@@ -1,5 +1,4 @@
 /* The requests "status" and "unmount". */
-#include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -40,31 +39,15 @@ static int add_warning(void *status, const char *text)
     return append_text(status, "warnings", NULL, text);
 }
 
-static int count_damage(void *context, const struct damage *damage)
+static int add_failure(struct store *store, json_t *status)
 {
-    size_t *counts = context;
-    counts[damage->lost]++;
-    return 0;
-}
-
-static int add_problems(struct mount *mount, struct reader *reader, json_t *status)
-{
-    int failure = store_failure(mount->store);
-    if (failure)
-        TRY(status_add_problem(status,
-                               "writing to the store failed (%s), so the volume is read-only; "
-                               "check the disk, then mount it again",
-                               strerror(-failure)));
-    size_t counts[2] = {0};
-    TRY(timeline_damage(reader, count_damage, counts));
-    if (counts[0] + counts[1])
-        TRY(status_add_problem(status,
-                               "damaged places in the log: %zu, of which %zu lost whole changes",
-                               counts[0] + counts[1], counts[1]));
-    if (mount->failed_reads)
-        TRY(status_add_problem(status, "reads that met damaged data since mounting: %" PRIu64,
-                               (uint64_t)mount->failed_reads));
-    return 0;
+    int failure = store_failure(store);
+    if (!failure)
+        return 0;
+    return status_add_problem(status,
+                              "writing to the store failed (%s), so the volume is read-only; "
+                              "check the disk, then mount it again",
+                              strerror(-failure));
 }
 
 /* Changes that are still arriving from another machine are not yet part of the present. */
@@ -108,7 +91,7 @@ static int serve_status(struct request *request)
         json_object_set_new(status, "warnings", json_array()) < 0 ||
         json_object_set_new(status, "lines", json_array()) < 0)
         return -ENOMEM;
-    TRY(add_problems(mount, &reader, status));
+    TRY(add_failure(mount->store, status));
     if (volume_is_owner(request->volume, &request->caller)) /* they may name files */
         TRY(warnings_each(&mount->warnings, add_warning, status));
     return features_status(request, status);

@@ -4,6 +4,12 @@
 #include "mount/protocol.h"
 #include "volume/acl.h"
 
+/*
+ * SELinux labels a FUSE mount as a whole. Saying that files have no labels, rather than that this
+ * one lacks its label, also stops `ls -l` from asking about each.
+ */
+#define SELINUX_NAME "security.selinux"
+
 static int reply_status(struct call *call, const struct stat *status)
 {
     fuse_reply_attr(call->request, status, call_attribute_seconds(call));
@@ -78,7 +84,7 @@ static bool is_hidden(const struct call *call, struct slice name)
 {
     if (call->place.kind == PLACE_PAST && slice_equal(name, CAPABILITY_NAME))
         return true;
-    return name.size == 0 || call->place.kind > PLACE_PAST;
+    return name.size == 0 || slice_is(name, SELINUX_NAME) || call->place.kind > PLACE_PAST;
 }
 
 static int reply_value(struct call *call, struct slice value, size_t room)
@@ -100,7 +106,7 @@ static int get_attribute(struct call *call, struct slice name, size_t room)
         return reply_value(call, buffer_slice(&address), room);
     }
     if (is_hidden(call, name))
-        return -ENODATA;
+        return slice_is(name, SELINUX_NAME) ? -EOPNOTSUPP : -ENODATA;
     AUTO_READER reader;
     store_begin(call->volume->store, &reader);
     struct view view = place_view(&reader, &call->place);
@@ -156,6 +162,8 @@ static void on_listxattr(fuse_req_t request, fuse_ino_t node, size_t room)
 /* The kernel checks permission only in the namespaces that it knows. */
 static int check_namespace(struct slice name)
 {
+    if (slice_is(name, SELINUX_NAME))
+        return -EOPNOTSUPP;
     static const char *const prefixes[] = {"user.", "trusted.", "security."};
     for (size_t i = 0; i < COUNT_OF(prefixes); i++) {
         if (slice_starts(name, slice_text(prefixes[i])))

@@ -121,7 +121,7 @@ static void settle_as_equal(struct comparison *comparison, uint64_t from, uint64
     comparison->settled = to;
 }
 
-/* Bytes that cannot be read count as different, so writing over damage mends it. */
+/* Bytes that cannot be read, or not without the network, count as different. */
 static int compare_window(struct comparison *comparison, struct view view, uint64_t from,
                           uint64_t to, bool restate)
 {
@@ -133,7 +133,8 @@ static int compare_window(struct comparison *comparison, struct view view, uint6
     for (size_t i = 0; i < comparison->old.count; i++) {
         const struct piece *piece = &comparison->old.items[i];
         uint64_t at = piece->offset - base;
-        if (log_read_data(view.reader->log, piece->blob, piece->skip, old + at, piece->length) < 0)
+        if (piece->blob.address >= BLOB_ELSEWHERE ||
+            log_read_data(view.reader->log, piece->blob, piece->skip, old + at, piece->length) < 0)
             continue;
         for (uint64_t end = at + piece->length, step = 0; at < end; at += step) {
             step = min_u64(end - at, DATA_BLOCK_SIZE - at % DATA_BLOCK_SIZE);
