@@ -1,1 +1,3 @@
-unit_tests += {}
+foreach name : ['coding', 'packing', 'rewriting', 'failures', 'packer']
+  unit_tests += {'pack_' + name: files('test_' + name + '.c', 'fixture.c', 'memory_disk.c')}
+endforeach
