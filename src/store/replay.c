@@ -22,6 +22,8 @@ struct scan {
     uint64_t window_position;
     uint64_t segment_start;
     uint64_t segment_end;
+    uint64_t wary_until; /* a sector before this cannot be read */
+    uint64_t unreadable; /* the last position at which not even a header could be read */
 };
 
 static void scan_free(struct scan *scan)
@@ -44,6 +46,37 @@ static int enter_segment(struct scan *scan, uint64_t position)
     return 0;
 }
 
+static int fill_window(struct scan *scan, uint64_t position, size_t size)
+{
+    buffer_clear(&scan->window);
+    if (!buffer_extend(&scan->window, size))
+        return -ENOMEM;
+    scan->window_position = position;
+    int result = segments_read(&scan->log->segments, position, scan->window.data, size);
+    if (result < 0)
+        buffer_clear(&scan->window);
+    return result;
+}
+
+/* Near a sector that cannot be read it asks for no more than is needed. */
+static int move_window(struct scan *scan, uint64_t position, size_t size)
+{
+    size_t wanted = min_u64(WINDOW_SIZE, scan->segment_end - position);
+    if (wanted > size && position >= scan->wary_until) {
+        int result = fill_window(scan, position, wanted);
+        if (result != -EIO)
+            return result;
+        scan->wary_until = position + wanted;
+    }
+    int result = fill_window(scan, position, size);
+    /* In what was durable it is damage. Beyond that it must not pass for a tear. */
+    if (result != -EIO || position >= scan->durable)
+        return result;
+    if (size == RECORD_HEADER_SIZE)
+        scan->unreadable = position;
+    return -ENODATA;
+}
+
 /* Shows at least `size` bytes at `position`. -ENODATA if the segment does not have them. */
 static int look(struct scan *scan, uint64_t position, size_t size, struct slice *bytes)
 {
@@ -51,23 +84,13 @@ static int look(struct scan *scan, uint64_t position, size_t size, struct slice 
     if (position + size > scan->segment_end)
         return -ENODATA;
     if (position < scan->window_position ||
-        position + size > scan->window_position + scan->window.size) {
-        size_t wanted = min_u64(max_u64(size, WINDOW_SIZE), scan->segment_end - position);
-        buffer_clear(&scan->window);
-        if (!buffer_extend(&scan->window, wanted))
-            return -ENOMEM;
-        scan->window_position = position;
-        int result = segments_read(&scan->log->segments, position, scan->window.data, wanted);
-        if (result < 0) {
-            buffer_clear(&scan->window);
-            return result;
-        }
-    }
+        position + size > scan->window_position + scan->window.size)
+        TRY(move_window(scan, position, size));
     *bytes = slice_after(buffer_slice(&scan->window), position - scan->window_position);
     return 0;
 }
 
-/* -ENODATA if no whole head is there. A failed read is an error: it must not pass for a tear. */
+/* -ENODATA if no whole head is there. */
 static int head_at(struct scan *scan, uint64_t position, struct record *record)
 {
     struct slice bytes;
@@ -95,8 +118,11 @@ static int search_head(struct scan *scan, uint64_t position, struct record *reco
         int result = head_at(scan, position, record);
         if (result != -ENODATA)
             return result;
-        if (position + RECORD_HEADER_SIZE < scan->segment_end)
-            position++;
+        uint64_t step = position == scan->unreadable
+                            ? SECTOR_SIZE - (position - scan->segment_start) % SECTOR_SIZE
+                            : 1;
+        if (position + step + RECORD_HEADER_SIZE <= scan->segment_end)
+            position += step;
         else
             position = segments_start_after(&scan->log->segments, position);
     }
@@ -249,7 +275,7 @@ static int step(struct scan *scan)
         TRY(pass_on(scan, &record));
         return 1;
     }
-    if (result != -ENODATA && (result != -EIO || scan->at.position >= scan->durable))
+    if (result != -ENODATA)
         return result;
     TRY(seek_proof(scan));
     if (scan->at.position >= scan->durable)

@@ -8,6 +8,7 @@
 #include "base/io.h"
 
 #define SEGMENT_PATH_SIZE 32
+#define SECTOR_SIZE (4 * KIB) /* what a disk fails to read, at the least */
 #define NO_SEGMENT UINT64_MAX
 
 struct segment {

@@ -66,14 +66,45 @@ static int by_position(const void *a, const void *b)
     return compare_u64(((const struct record *)a)->position, ((const struct record *)b)->position);
 }
 
+/* Leaves zeroes for the sectors that the disk cannot read. */
+static int read_sectors(struct io *io, int file, struct buffer *bytes)
+{
+    uint64_t size = 0;
+    TRY(io->size(io, file, &size));
+    buffer_clear(bytes);
+    if (!buffer_extend(bytes, min_u64(size, SPARE_LIMIT)))
+        return -ENOMEM;
+    for (size_t at = 0; at < bytes->size; at += SECTOR_SIZE) {
+        size_t step = min_u64(SECTOR_SIZE, bytes->size - at);
+        int result = io->read(io, file, at, bytes->data + at, step);
+        if (result == -EIO)
+            memset(bytes->data + at, 0, step);
+        else
+            TRY(result);
+    }
+    return 0;
+}
+
+static int read_spare(struct io *io, uint64_t start, struct buffer *bytes)
+{
+    char path[SEGMENT_PATH_SIZE];
+    segment_path(SPARE_FOLDER, start, path);
+    int result = io_read_file(io, path, SPARE_LIMIT, bytes);
+    if (result != -EIO)
+        return result;
+    int file = open_spare(io, start, IO_READ);
+    TRY(file);
+    result = read_sectors(io, file, bytes);
+    io->close(io, file);
+    return result;
+}
+
 int spare_load(struct spare *spare, struct segments *segments, uint64_t salt, uint64_t start)
 {
     if (spare->loaded && spare->start == start)
         return 0;
     spare_free(spare);
-    char path[SEGMENT_PATH_SIZE];
-    segment_path(SPARE_FOLDER, start, path);
-    int result = io_read_file(segments->io, path, SPARE_LIMIT, &spare->bytes);
+    int result = read_spare(segments->io, start, &spare->bytes);
     if (result < 0 && result != -ENOENT && result != -EFBIG)
         return result;
 

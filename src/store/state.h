@@ -2,6 +2,7 @@
 #pragma once
 
 #include "store/indexer.h"
+#include "store/room.h"
 #include "store/store.h"
 
 #define INDEX_PATH_SIZE 48
@@ -18,10 +19,12 @@ struct store {
     _Atomic uint64_t head;
     _Atomic uint64_t durable;
     _Atomic bool failure_reported;
+    uint64_t claimed; /* the newest change that the index had seen when the store was opened */
 
     pthread_mutex_t write_lock;
     struct indexer indexer; /* fed under the write lock */
     struct buffer body;     /* of the edit in progress */
+    struct room room;       /* under the write lock */
     uint64_t hinted;        /* the position at which the syncer was last hurried */
 
     struct worker syncer;

@@ -65,12 +65,12 @@ static int open_format(struct store *store, const char *path, const struct store
     return result < 0 ? error_system(error, result, "cannot write to the store %s", path) : 0;
 }
 
-static int recover_with(struct store *store, size_t memory_limit, bool fresh, uint64_t *claimed)
+static int recover_with(struct store *store, size_t memory_limit, bool fresh)
 {
     struct indexer *indexer = &store->indexer;
     indexer_close(indexer);
     int result = indexer_open(indexer, store->index_path, &store->log, memory_limit, fresh);
-    *claimed = max_u64(*claimed, indexer->reached.head);
+    store->claimed = max_u64(store->claimed, indexer->reached.head);
     TRY(result);
     struct replay replay = indexer_replay(indexer);
     return log_recover(&store->log, indexer->reached.at, &replay);
@@ -116,18 +116,17 @@ static int recover(struct store *store, const struct store_options *options)
     TRY(choose_sizes(store, options));
     store_remove_new_index(store);
     size_t memory_limit = options->memory_limit ? options->memory_limit : DEFAULT_MEMORY_LIMIT;
-    uint64_t claimed = 0;
-    int result = recover_with(store, memory_limit, false, &claimed);
+    int result = recover_with(store, memory_limit, false);
     if (result == -EUCLEAN)
-        result = recover_with(store, memory_limit, true, &claimed);
+        result = recover_with(store, memory_limit, true);
     TRY(result);
 
     store->head = store->durable = store->indexer.reached.head;
-    if (claimed > store->head)
+    if (store->claimed > store->head)
         report(&store->reporter,
                "the log ends at r%" PRIu64 ", but the index had seen r%" PRIu64
                "; the later changes are lost, unless the log was rolled back on purpose",
-               (uint64_t)store->head, claimed);
+               (uint64_t)store->head, store->claimed);
     store->uncommitted = store->indexer.frozen_at != store->indexer.reached.at.position;
     return 0;
 }
@@ -138,6 +137,7 @@ static void store_free(struct store *store)
     indexer_close(&store->indexer);
     log_close(&store->log);
     buffer_free(&store->body);
+    room_free(&store->room);
     ranges_free(&store->unpackable);
     if (store->folder >= 0)
         close(store->folder);

@@ -62,11 +62,11 @@ static bool is_left_alone(const struct job *job, struct unit unit)
 }
 
 /*
- * Packs the segment, and unless `alone` some neighbours. `end` is how far that went. The limit has
- * some slack, because each segment is over its size by part of a record.
+ * Puts the segment on the draft, and unless `alone` some neighbours. `end` is how far that went.
+ * The limit has some slack, because each segment is over its size by part of a record.
  */
-static int pack_segments(struct job *job, const struct units *units, size_t segment, bool alone,
-                         uint64_t *end)
+static int draft_packs(struct job *job, const struct units *units, size_t segment, bool alone,
+                       uint64_t *end)
 {
     size_t at = alone ? segment : first_to_join(job, units, segment);
     AUTO_PLAN plan = plan_of(job, units->items[at].range.from, NULL);
@@ -81,20 +81,22 @@ static int pack_segments(struct job *job, const struct units *units, size_t segm
     TRY(pack_heads_within(job, plan.range));
     TRY(encode_plan(&plan));
     *end = plan.range.to;
-    return job_commit(job);
+    return 0;
 }
 
 static int pack_next(struct job *job, const struct units *units, size_t segment,
                      struct packing_result *result)
 {
     struct range range = units->items[segment].range;
-    int outcome = pack_segments(job, units, segment, false, &range.to);
+    int outcome = draft_packs(job, units, segment, false, &range.to);
     if (outcome == -EBADMSG || outcome == -ENOSPC) {
         TRY(job_discard(job));
-        outcome = pack_segments(job, units, segment, true, &range.to);
+        outcome = draft_packs(job, units, segment, true, &range.to);
     }
-    if (outcome == 0)
+    if (outcome == 0) {
+        TRY(job_commit(job));
         result->packed += span_of(range);
+    }
     if (outcome != -EBADMSG)
         return outcome;
     TRY(ranges_add(&job->store->unpackable, range.from, range.to));

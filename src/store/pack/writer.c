@@ -93,29 +93,40 @@ static bool compress(ZSTD_CCtx *compressor, const struct slice *parts, size_t co
     return output->pos < output->size;
 }
 
-int writer_add(struct pack_writer *writer, enum frame_kind kind, struct frame frame,
-               const struct slice *parts, size_t count)
+static size_t total_size(const struct slice *parts, size_t count)
 {
     size_t size = 0;
     for (size_t i = 0; i < count; i++)
         size += parts[i].size;
+    return size;
+}
+
+int frame_encode(ZSTD_CCtx *compressor, enum frame_kind kind, const struct slice *parts,
+                 size_t count, struct buffer *stored)
+{
+    size_t size = total_size(parts, count);
     if (size > INT32_MAX)
         return -EFBIG;
-    frame.size = (uint32_t)size;
-
-    struct buffer *stored = &writer->stored;
     buffer_clear(stored);
     ZSTD_outBuffer output = {buffer_extend(stored, size), size, 0};
     TRY(buffer_status(stored));
-    ZSTD_CCtx_reset(writer->compressor, ZSTD_reset_session_only);
-    ZSTD_CCtx_setParameter(writer->compressor, ZSTD_c_compressionLevel,
+    ZSTD_CCtx_reset(compressor, ZSTD_reset_session_only);
+    ZSTD_CCtx_setParameter(compressor, ZSTD_c_compressionLevel,
                            kind == FRAME_TABLE ? TABLE_LEVEL : LITERAL_LEVEL);
-    ZSTD_CCtx_setPledgedSrcSize(writer->compressor, size);
-    bool smaller = compress(writer->compressor, parts, count, &output);
+    ZSTD_CCtx_setPledgedSrcSize(compressor, size);
+    bool smaller = compress(compressor, parts, count, &output);
     stored->size = smaller ? output.pos : 0;
     for (size_t i = 0; !smaller && i < count; i++)
         put_bytes(stored, parts[i]);
-    return writer_add_stored(writer, kind, frame, buffer_slice(stored));
+    return 0;
+}
+
+int writer_add(struct pack_writer *writer, enum frame_kind kind, struct frame frame,
+               const struct slice *parts, size_t count)
+{
+    TRY(frame_encode(writer->compressor, kind, parts, count, &writer->stored));
+    frame.size = (uint32_t)total_size(parts, count);
+    return writer_add_stored(writer, kind, frame, buffer_slice(&writer->stored));
 }
 
 /* What follows the first directory: frame 0 is the filler, which may be empty; then the parity. */

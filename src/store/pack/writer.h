@@ -30,6 +30,10 @@ void writer_close(struct pack_writer *writer);
 int writer_add(struct pack_writer *writer, enum frame_kind kind, struct frame frame,
                const struct slice *parts, size_t count);
 
+/* Replaces `stored` with the bytes that writer_add would write. */
+int frame_encode(ZSTD_CCtx *compressor, enum frame_kind kind, const struct slice *parts,
+                 size_t count, struct buffer *stored);
+
 /* Takes a frame over as pack_read_stored gave it. */
 int writer_add_stored(struct pack_writer *writer, enum frame_kind kind, struct frame frame,
                       struct slice stored);
