@@ -15,7 +15,7 @@ struct session {
     int ended;
     dev_t device;
     bool mounted;
-    bool greeted; /* the reply to the kernel's first request has gone */
+    _Atomic bool greeted; /* the reply to the kernel's first request has gone */
     struct nodes nodes;
     struct actors actors;
 };

@@ -16,7 +16,8 @@
 #define POLL_SPAN (100 * MICROSECOND)
 #define WATCH_TICK (2 * MILLISECOND)
 #define QUIET_TICKS 10 /* after so many without a request the watcher sleeps */
-#define LARGE_READ (64 * KIB)
+#define LARGE_READ 65536
+#define CACHED_READ_SPAN (150 * MICROSECOND) /* and a nanosecond for each byte */
 
 struct server {
     struct loop *loop;
@@ -30,7 +31,8 @@ struct loop {
     int device;
     int ended;
     int stop;
-    int64_t poll_span;
+    int cores;
+    _Atomic bool reads_are_slow; /* the last one took longer than one from memory would */
     _Atomic bool stopping;
     _Atomic(struct server *) leader;
     _Atomic bool dozing; /* the watcher waits for the leader to wake it */
@@ -126,7 +128,7 @@ static size_t receive(struct server *server)
         if (size == 0 || (errno != EAGAIN && errno != EINTR && errno != ENOENT))
             break;
         int64_t now = clock_steady();
-        deadline = deadline ? deadline : now + loop->poll_span;
+        deadline = deadline ? deadline : now + (loop->cores > 1 ? POLL_SPAN : 0);
         if (now < deadline) {
             sched_yield();
             continue;
@@ -138,12 +140,31 @@ static size_t receive(struct server *server)
     return 0;
 }
 
-static bool is_slow(const void *request)
+/* 0 for any other request. */
+static int64_t read_size(const struct fuse_in_header *request)
 {
-    const struct fuse_in_header *header = request;
-    if (header->opcode == FUSE_READ)
-        return ((const struct fuse_read_in *)(header + 1))->size > LARGE_READ;
-    return header->opcode == FUSE_FSYNC || header->opcode == FUSE_FSYNCDIR;
+    return request->opcode == FUSE_READ ? ((const struct fuse_read_in *)(request + 1))->size : 0;
+}
+
+/* With two cores, the reader and the leader fill both. */
+static bool is_slow(const struct loop *loop, const struct fuse_in_header *request)
+{
+    if (request->opcode == FUSE_READ)
+        return loop->reads_are_slow || (loop->cores > 2 && read_size(request) > LARGE_READ);
+    return request->opcode == FUSE_FSYNC || request->opcode == FUSE_FSYNCDIR;
+}
+
+static void serve(struct server *server, size_t size)
+{
+    struct loop *loop = server->loop;
+    bool slow = is_slow(loop, server->buffer);
+    if (slow || loop->dozing)
+        wake_watcher(server, slow);
+    int64_t bytes = read_size(server->buffer);
+    int64_t start = bytes ? clock_steady() : 0;
+    fuse_session_process_buf(loop->fuse, &(struct fuse_buf){.size = size, .mem = server->buffer});
+    if (bytes)
+        loop->reads_are_slow = clock_steady() - start > CACHED_READ_SPAN + bytes;
 }
 
 static void *run_server(void *context)
@@ -156,11 +177,7 @@ static void *run_server(void *context)
         if (size == 0)
             break;
         server->turn++;
-        bool slow = is_slow(server->buffer);
-        if (slow || loop->dozing)
-            wake_watcher(server, slow);
-        fuse_session_process_buf(loop->fuse,
-                                 &(struct fuse_buf){.size = size, .mem = server->buffer});
+        serve(server, size);
         server->turn++;
     }
     return NULL;
@@ -169,9 +186,8 @@ static void *run_server(void *context)
 static int start(struct loop *loop)
 {
     cpu_set_t processors;
-    bool alone =
-        sched_getaffinity(0, sizeof processors, &processors) == 0 && CPU_COUNT(&processors) == 1;
-    loop->poll_span = alone ? 0 : POLL_SPAN;
+    loop->cores =
+        sched_getaffinity(0, sizeof processors, &processors) == 0 ? CPU_COUNT(&processors) : 2;
     TRY(system_result(loop->stop));
     TRY(system_result(fcntl(loop->device, F_SETFL, O_NONBLOCK)));
     LOCKED(&loop->lock);

@@ -2,7 +2,9 @@
 
 #include <linux/fuse.h>
 #include <poll.h>
+#include <stdio.h>
 #include <sys/eventfd.h>
+#include <sys/sysmacros.h>
 #include <sys/uio.h>
 
 #include "mount/call.h"
@@ -36,18 +38,36 @@ static void on_init(void *context, struct fuse_conn_info *connection)
     connection->max_background = BACKGROUND_LIMIT;
 }
 
+/* The kernel reads 128 KiB ahead at most, unless root says otherwise here. */
+static void widen_read_ahead(dev_t device)
+{
+    char path[64];
+    snprintf(path, sizeof path, "/sys/class/bdi/%u:%u/read_ahead_kb", major(device), minor(device));
+    AUTO_CLOSE int setting = open(path, O_WRONLY | O_CLOEXEC);
+    if (setting >= 0)
+        dprintf(setting, "%zu", TRANSFER_LIMIT / KIB);
+}
+
 /*
  * libfuse 3.14 cannot ask for these two, so they are added to its first reply. Without KILLPRIV_V2
  * the kernel asks for a file's capabilities before every write. A kernel ignores what it lacks.
  */
+static ssize_t greet(struct session *session, int device, struct iovec parts[2])
+{
+    struct fuse_init_out *reply = parts[1].iov_base;
+    reply->flags |= FUSE_HANDLE_KILLPRIV_V2 | FUSE_PARALLEL_DIROPS;
+    session->greeted = true;
+    ssize_t size = writev(device, parts, 2);
+    if (size > 0)
+        widen_read_ahead(session->device);
+    return size;
+}
+
 static ssize_t write_reply(int device, struct iovec *parts, int count, void *context)
 {
     struct session *session = context;
-    if (!session->greeted && count == 2 && parts[1].iov_len >= FUSE_COMPAT_22_INIT_OUT_SIZE) {
-        struct fuse_init_out *reply = parts[1].iov_base;
-        reply->flags |= FUSE_HANDLE_KILLPRIV_V2 | FUSE_PARALLEL_DIROPS;
-        session->greeted = true;
-    }
+    if (!session->greeted && count == 2 && parts[1].iov_len >= FUSE_COMPAT_22_INIT_OUT_SIZE)
+        return greet(session, device, parts);
     return writev(device, parts, count);
 }
 
