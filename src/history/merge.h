@@ -38,6 +38,10 @@ struct merge {
     bool keep_both;  /* leave conflict directories, rather than refuse */
     bool keep_times; /* content that is replaced gets their mtime, not the present */
     bool dry_run;
+    bool quiet; /* the caller writes back and announces, so any thread may merge */
+
+    /* Optional. A name in place of `their_name`, or NULL, given the last change to their side. */
+    const char *(*name_theirs)(void *context, struct reader *reader, uint64_t change);
 
     /*
      * Optional. Called once, under the write lock, after the merge's own facts. It may state

@@ -1,0 +1,199 @@
+/* A plan in terms of paths. */
+#include <sys/stat.h>
+
+#include "history/conflicts.h"
+#include "history/plan.h"
+#include "volume/access.h"
+
+#define HIDDEN "..." /* stands for what lies in a directory that the caller cannot search */
+
+/* -ENOENT unless the plan leads from the step to the root. */
+static int climb_plan(const struct plan *plan, struct steps *steps)
+{
+    /* Comparing with one step, ever further on, finds a cycle. */
+    for (uint64_t marked = 0;;) {
+        uint64_t directory = steps->items[steps->count - 1].directory;
+        if (directory == ROOT_INO || directory == marked)
+            return directory == ROOT_INO ? 0 : -ENOENT;
+        if (!(steps->count & (steps->count - 1)))
+            marked = directory;
+        struct step step;
+        TRY(plan_step(plan, directory, &step));
+        TRY(array_push(steps, step));
+    }
+}
+
+static int is_hidden(const struct plan *plan, struct view view, uint64_t ino)
+{
+    if (!plan->caller || volume_is_owner(plan->volume, plan->caller))
+        return 0;
+    const struct planned *planned = map_pointer(&plan->by_ino, ino);
+    struct state state;
+    TRY(state_read(plan->view, ino, &state));
+    if (!state_exists(&state) && planned && planned->takes_content)
+        state = planned->source;
+    else if (!state_exists(&state))
+        TRY(state_read(view, ino, &state));
+    if (plan_may_own(plan, &state))
+        return 0;
+    int result = access_inode(state.view, &state.inode, plan->caller, X_OK);
+    return result == -EACCES ? 1 : result;
+}
+
+/* The path as planned if `planned` and the plan has one, and otherwise as in the view. */
+static int find_path(const struct plan *plan, struct view view, struct step step, bool planned,
+                     struct buffer *path)
+{
+    buffer_clear(path);
+    if (!step.directory)
+        return 0;
+    AUTO_ARRAY struct steps steps = {0};
+    TRY(array_push(&steps, step));
+    int result = planned ? climb_plan(plan, &steps) : -ENOENT;
+    if (result == -ENOENT) {
+        steps.count = 1;
+        result = path_climb(view, step.directory, &steps);
+    }
+    if (result == -ENOENT)
+        put_path_name(path, slice_text(HIDDEN));
+    else
+        TRY(result);
+    int hidden = 0;
+    for (size_t i = steps.count; i-- > 0 && !hidden;) {
+        hidden = is_hidden(plan, view, steps.items[i].directory);
+        TRY(hidden);
+        put_path_name(path, slice_text(hidden ? HIDDEN : steps.items[i].name));
+    }
+    return buffer_status(path);
+}
+
+int plan_refuse_at(const struct plan *plan, struct view view, struct step step, int code,
+                   const char *text)
+{
+    AUTO_BUFFER path = {0};
+    TRY(find_path(plan, view, step, true, &path));
+    /* The end of a very long path says more than its start. */
+    size_t skipped = path.size - min_u64(path.size, sizeof plan->error->text / 2);
+    return error_set(plan->error, code, "%s: %s", path.size ? buffer_text(&path) + skipped : ".",
+                     text);
+}
+
+int plan_refuse(const struct plan *plan, const struct planned *planned, int code, const char *text)
+{
+    struct step step = {0};
+    int result = plan_step(plan, planned_ino(planned), &step);
+    if (result == -ENOENT)
+        result = path_step(plan->view, planned_ino(planned), &step);
+    TRY(result == -ENOENT ? 0 : result);
+    return plan_refuse_at(plan, plan->view, step, code, text);
+}
+
+struct report {
+    const struct plan *plan;
+    struct effects *effects;
+    struct buffer path;
+    struct buffer from;
+};
+
+static void report_free(struct report *report)
+{
+    buffer_free(&report->path);
+    buffer_free(&report->from);
+}
+
+static int find_name(const struct plan *plan, const struct binding *name, bool planned,
+                     struct buffer *path)
+{
+    struct step step = step_of(planned_ino(name->directory), slice_text(name->name));
+    return find_path(plan, plan->view, step, planned, path);
+}
+
+static int add_effect(struct report *report, enum effect_kind kind, const struct planned *planned)
+{
+    return effects_add(report->effects, (struct effect){kind, .type = planned->after.mode & S_IFMT},
+                       buffer_slice(&report->path), buffer_slice(&report->from));
+}
+
+/* To a person, a new file in the place of one that goes is a change of that file. */
+static bool is_replacement(const struct binding *name)
+{
+    return name->before && name->after && !name->before->names && !planned_existed(name->after) &&
+           !((name->before->after.mode ^ name->after->after.mode) & S_IFMT);
+}
+
+/* A remark tells of a new conflict directory and its sides. */
+static bool is_new_conflict(const struct planned *planned)
+{
+    return ino_is_conflict(planned_ino(planned)) && planned->takes_content &&
+           planned->source.inode.ino != planned_ino(planned);
+}
+
+static const struct binding *next_lost(const struct binding *name)
+{
+    while (name && name->before == name->after)
+        name = name->next_before;
+    return name;
+}
+
+static int report_names(struct report *report, const struct planned *planned)
+{
+    const struct binding *lost = next_lost(planned->old_names);
+    for (const struct binding *name = planned->new_names; name; name = name->next_after) {
+        if (name->before == planned)
+            continue;
+        enum effect_kind kind = is_replacement(name) ? EFFECT_CHANGED : EFFECT_ADDED;
+        if (lost) {
+            kind = EFFECT_RENAMED;
+            TRY(find_name(report->plan, lost, false, &report->from));
+            lost = next_lost(lost->next_before);
+        }
+        TRY(find_name(report->plan, name, true, &report->path));
+        if (!is_new_conflict(planned) && !is_new_conflict(name->directory))
+            TRY(add_effect(report, kind, planned));
+    }
+    for (; lost; lost = next_lost(lost->next_before)) {
+        TRY(find_name(report->plan, lost, false, &report->path));
+        TRY(is_replacement(lost) ? 0 : add_effect(report, EFFECT_REMOVED, planned));
+    }
+    return 0;
+}
+
+static int report_state(struct report *report, const struct planned *planned)
+{
+    if (!planned->names || !planned_existed(planned))
+        return 0;
+    /* Times that merely follow from a change of names are no news. */
+    struct planned timeless = *planned;
+    if (planned->inside || planned->new_names) {
+        plan_take_times(&timeless, &planned->before);
+    }
+    if (!planned_is_altered(&timeless))
+        return 0;
+    struct step step = {0};
+    int result = plan_step(report->plan, planned_ino(planned), &step);
+    TRY(result == -ENOENT ? 0 : result);
+    TRY(find_path(report->plan, report->plan->view, step, true, &report->path));
+    return add_effect(report, EFFECT_CHANGED, planned);
+}
+
+int plan_report_remarks(const struct plan *plan, struct effects *effects)
+{
+    AUTO_BUFFER path = {0};
+    for (size_t i = 0; i < plan->remarks.count; i++) {
+        const struct remark *remark = &plan->remarks.items[i];
+        TRY(find_path(plan, remark->view, remark->step, true, &path));
+        TRY(effects_add(effects, remark->effect, buffer_slice(&path), NO_DATA));
+    }
+    effects_sort(effects);
+    return 0;
+}
+
+int plan_report(const struct plan *plan, struct effects *effects)
+{
+    CLEANUP(report_free) struct report report = {plan, .effects = effects};
+    for (size_t i = 0; i < plan->inodes.count; i++) {
+        TRY(report_names(&report, plan->inodes.items[i]));
+        TRY(report_state(&report, plan->inodes.items[i]));
+    }
+    return plan_report_remarks(plan, effects);
+}
