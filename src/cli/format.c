@@ -14,6 +14,12 @@ void put_field(struct buffer *buffer, const json_t *object, const char *key)
     buffer->failed |= value.failed;
 }
 
+bool field_is(const json_t *object, const char *key, const char *text)
+{
+    const char *actual = json_get_text(object, key);
+    return actual && strcmp(actual, text) == 0;
+}
+
 void put_size(struct buffer *buffer, int64_t bytes)
 {
     if (bytes < 1024) {

@@ -8,6 +8,9 @@
 /* The name or text under `key`, exactly; nothing if it is absent. */
 void put_field(struct buffer *buffer, const json_t *object, const char *key);
 
+/* Whether the text under `key` is this one. */
+bool field_is(const json_t *object, const char *key, const char *text);
+
 /* 912 B, 1.5 KiB, 20.0 GiB */
 void put_size(struct buffer *buffer, int64_t bytes);
 

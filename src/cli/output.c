@@ -16,7 +16,10 @@ bool output_has_colour(void)
 
 void put_styled(struct buffer *buffer, enum style style, struct slice text)
 {
-    static const char *const codes[] = {[STYLE_MOMENT] = "\033[33m", [STYLE_QUIET] = "\033[2m"};
+    static const char *const codes[] = {
+        [STYLE_MOMENT] = "\033[33m", [STYLE_QUIET] = "\033[2m",  [STYLE_HEADING] = "\033[1m",
+        [STYLE_PLACE] = "\033[36m",  [STYLE_ADDED] = "\033[32m", [STYLE_REMOVED] = "\033[31m",
+    };
     if (style != STYLE_PLAIN)
         put_bytes(buffer, slice_text(codes[style]));
     put_bytes(buffer, text);

@@ -8,6 +8,10 @@ enum style {
     STYLE_PLAIN,
     STYLE_MOMENT,
     STYLE_QUIET,
+    STYLE_HEADING,
+    STYLE_PLACE,
+    STYLE_ADDED,
+    STYLE_REMOVED,
 };
 
 /* Whether standard output is a terminal whose user has not declined colour. */

@@ -2,27 +2,56 @@
 
 #include "history/log_walk.h"
 
-static void walk_free(struct log_walk *walk)
+int log_walk_start(struct log_walk *walk, struct view view, const struct log_query *query)
+{
+    *walk = (struct log_walk){view, query, min_u64(query->until, view.moment),
+                              .sight = {query->caller, query->path}};
+    return trail_find(view, query->path, WHOLE_TRAIL, &walk->trail);
+}
+
+void log_walk_free(struct log_walk *walk)
 {
     trail_free(&walk->trail);
     sight_free(&walk->sight);
     loaded_free(&walk->loaded);
     buffer_free(&walk->path);
     buffer_free(&walk->from);
+    map_free(&walk->versions);
+    buffer_free(&walk->top);
+    free(walk->marks.items);
+    buffer_free(&walk->snapshots);
+    buffer_free(&walk->removed);
+}
+
+int log_tick(const struct log_walk *walk)
+{
+    return walk->query->tick ? walk->query->tick(walk->query->context) : 0;
 }
 
 int log_load(struct log_walk *walk, uint64_t number)
 {
-    const struct log_query *query = walk->query;
-    TRY(query->tick ? query->tick(query->context) : 0);
+    TRY(log_tick(walk));
     int result = timeline_load(walk->view.reader, number, &walk->loaded);
-    return result == -ENOENT ? 0 : result < 0 ? result : 1;
+    if (result < 0)
+        return result == -ENOENT ? 0 : result;
+    const struct change *change = &walk->loaded.change;
+    bool is_foreign = walk->view.line == MAIN_LINE && change->line != MAIN_LINE;
+    walk->after = view_of(walk->view.reader, is_foreign ? change->line : walk->view.line, number);
+    return !is_foreign || change->op != OP_SYNC;
+}
+
+int log_counts(const struct log_walk *walk, const struct inode *state)
+{
+    enum op op = walk->loaded.change.op;
+    int idle = walk->query->writes ? 0 : state_is_idle(walk->after, op, state);
+    TRY(idle);
+    return idle ? 0 : state_is_edit(walk->after, op, state);
 }
 
 int log_describe(struct log_walk *walk, struct event *event, struct log_row *row)
 {
     const struct change *change = &walk->loaded.change;
-    struct view after = view_at(walk->view, change->number);
+    struct view after = walk->after;
     struct view before = view_at(after, change->number - 1);
     int shown = sight_path(&walk->sight, event->effect == EFFECT_REMOVED ? before : after,
                            &event->step, &walk->path);
@@ -43,23 +72,13 @@ int log_describe(struct log_walk *walk, struct event *event, struct log_row *row
     return 1;
 }
 
-/* Whether the last thing that the path held is a directory. */
-static int is_tree(const struct trail *trail)
-{
-    struct holding last;
-    TRY(trail_last(trail, &last));
-    return S_ISDIR(last.inode.mode);
-}
-
 int history_log(struct view view, const struct log_query *query)
 {
-    CLEANUP(walk_free)
-    struct log_walk walk = {view, query, min_u64(query->until, view.moment),
-                            .sight = {query->caller, query->path}};
-    TRY(trail_find(view, query->path, WHOLE_TRAIL, &walk.trail));
-    if (walk.trail.stretches.count == 0)
-        return 0;
-    int tree = is_tree(&walk.trail);
-    TRY(tree);
-    return tree ? log_tree(&walk) : log_file(&walk);
+    AUTO_LOG_WALK walk;
+    TRY(log_walk_start(&walk, view, query));
+    TRY(log_mark_snapshots(&walk));
+    struct holding last = {0};
+    int result = trail_last(&walk.trail, &last);
+    TRY(result == -ENOENT ? 0 : result);
+    return S_ISDIR(last.inode.mode) ? log_tree(&walk) : log_file(&walk);
 }

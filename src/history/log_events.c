@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include "base/clock.h"
+#include "history/differences.h"
 #include "store/timeline.h"
 
 /* Looks for a name that one change gave to an inode, or took from it. */
@@ -83,36 +85,38 @@ int event_of_departure(struct view after, const struct step *step, struct event 
     return 1;
 }
 
-static int put_attribute(void *all, struct slice name, struct slice value)
+static int read_states(struct view view, const struct inode *state, struct state *old,
+                       struct state *new)
 {
-    put_string(all, name);
-    put_string(all, value);
-    return buffer_status(all);
-}
-
-static int attributes_differ(struct view after, uint64_t ino)
-{
-    AUTO_BUFFER old = {0};
-    AUTO_BUFFER new = {0};
-    TRY(view_attributes(view_at(after, after.moment - 1), ino, put_attribute, &old));
-    TRY(view_attributes(after, ino, put_attribute, &new));
-    return !slice_equal(buffer_slice(&old), buffer_slice(&new));
+    *new = (struct state){view_at(view, state->change), *state};
+    return state_read(view_at(view, state->change - 1), state->ino, old);
 }
 
 int state_is_edit(struct view view, enum op op, const struct inode *state)
 {
     if (op >= OP_CREATE && op <= OP_REMOVEXATTR)
         return op >= OP_WRITE;
-    struct view after = view_at(view, state->change);
-    struct inode old;
-    int result = view_inode(view_at(view, state->change - 1), state->ino, &old);
-    if (result < 0)
-        return result == -ENOENT ? 0 : result;
+    struct state old;
+    struct state new;
+    TRY(read_states(view, state, &old, &new));
+    if (!old.inode.change)
+        return 0;
     if (!S_ISDIR(state->mode))
-        return state->version != old.version || state->dropped != old.dropped;
-    if (state->mode != old.mode || state->uid != old.uid || state->gid != old.gid)
-        return 1;
-    return attributes_differ(after, state->ino);
+        return state->version != old.inode.version || state->dropped != old.inode.dropped;
+    int same = states_same_metadata(&old, &new);
+    return same < 0 ? same : !same;
+}
+
+int state_is_idle(struct view view, enum op op, const struct inode *state)
+{
+    if (op < OP_CHMOD || op > OP_REMOVEXATTR || state->version == state->change || state->dropped)
+        return 0;
+    struct state old;
+    struct state new;
+    TRY(read_states(view, state, &old, &new));
+    if (old.inode.version != state->version || !timespec_equal(old.inode.mtime, state->mtime))
+        return 0;
+    return states_same_metadata(&old, &new);
 }
 
 static int op_of(struct reader *reader, uint64_t number, enum op *op)
@@ -123,25 +127,35 @@ static int op_of(struct reader *reader, uint64_t number, enum op *op)
     return result == -ENOENT ? 0 : result;
 }
 
-int state_is_continued(struct view view, const struct inode *state)
+/* Replaces a state with the one after it; 0 if it is the newest, or else 1. */
+static int advance(struct view view, struct inode *state)
 {
-    struct inode next;
-    TRY(view_inode(view, state->ino, &next));
-    for (uint64_t low = state->change; next.change > low && next.previous != state->change;) {
-        uint64_t middle = low + (next.change - low) / 2;
-        if (middle == low)
-            break;
+    uint64_t change = state->change;
+    TRY(view_inode(view, state->ino, state));
+    for (uint64_t low = change; state->change > low + 1 && state->previous != change;) {
+        uint64_t middle = low + (state->change - low) / 2;
         struct inode found;
         TRY(view_inode(view_at(view, middle), state->ino, &found));
-        if (found.change == state->change)
+        if (found.change == change)
             low = middle;
         else
-            next = found;
+            *state = found;
     }
-    if (next.change == state->change || next.version != state->version)
-        return 0;
-    enum op op;
-    TRY(op_of(view.reader, next.change, &op));
+    return state->change > change;
+}
+
+int state_is_continued(struct view view, const struct inode *state)
+{
+    struct inode next = *state;
+    enum op op = OP_END;
+    for (int idle = 1; idle;) {
+        int found = advance(view, &next);
+        if (found <= 0 || next.version != state->version)
+            return found < 0 ? found : 0;
+        TRY(op_of(view.reader, next.change, &op));
+        idle = state_is_idle(view, op, &next);
+        TRY(idle);
+    }
     return state_is_edit(view, op, &next);
 }
 
@@ -169,9 +183,9 @@ int event_sum_up(struct view after, struct event *event, enum op *op)
         return 0;
     }
     for (enum op earlier = *op; earlier != OP_WRITE && earlier != OP_COPY;) {
-        if (state.previous < state.version)
-            return 0;
-        TRY(view_inode(view_at(after, state.previous), state.ino, &state));
+        int result = view_inode(view_at(after, state.change - 1), state.ino, &state);
+        if (result < 0 || state.version != event->inode.version)
+            return result == -ENOENT ? 0 : result;
         TRY(op_of(after.reader, state.change, &earlier));
     }
     *op = OP_WRITE;

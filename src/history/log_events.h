@@ -28,7 +28,11 @@ int event_of_departure(struct view after, const struct step *step, struct event 
  */
 int state_is_edit(struct view view, enum op op, const struct inode *state);
 
-/* Whether the change after `state` that `view` sees is an edit in the same version: 1 or 0. */
+/* Whether such an edit only set attributes to what they were, within a version: 1 or 0. */
+int state_is_idle(struct view view, enum op op, const struct inode *state);
+
+/* Whether the change after `state` that `view` sees is an edit in the same version, passing over
+ * those that are idle: 1 or 0. */
 int state_is_continued(struct view view, const struct inode *state);
 
 /* Turns the op and effect of a version's last edit into those of the whole version. */

@@ -3,112 +3,129 @@
 
 struct file_walk {
     struct log_walk *walk;
+    struct numbers *foreign; /* other machines' changes that are still to be listed */
     const struct stretch *stretch;
-    uint64_t moment;   /* all after it has been listed */
-    uint64_t arrival;  /* the change of the last arrival that was listed */
-    uint64_t version;  /* the one whose row was the last, while its changes are passed over */
-    bool is_uncertain; /* a change after `moment` may continue the version that is there */
+    uint64_t moment;  /* all after it has been listed */
+    uint64_t arrival; /* the last change that brought something to the path */
+    uint64_t version; /* of the last row, until its start has been passed */
 };
 
 static int list(struct log_walk *walk, struct event *event)
 {
     struct log_row row;
-    int shown = log_describe(walk, event, &row);
-    return shown > 0 ? walk->query->each(walk->query->context, &row) : shown;
-}
-
-/* Whether the state needs no row, because a later one stands for its version. */
-static int is_summed_up(struct file_walk *file, const struct inode *state)
-{
-    bool uncertain = file->is_uncertain;
-    file->is_uncertain = false;
-    if (file->walk->query->writes)
-        return 0;
-    return uncertain ? state_is_continued(file->walk->view, state)
-                     : state->version == file->version;
+    int shown = walk->after.moment <= walk->until ? log_describe(walk, event, &row) : 0;
+    return shown > 0 ? log_emit(walk, &row) : shown;
 }
 
 static int list_departure(struct file_walk *file, uint64_t change)
 {
-    struct log_walk *walk = file->walk;
-    if (change == file->arrival || change > walk->until || change <= walk->query->after)
-        return 0;
     struct event event;
-    int found = log_load(walk, change);
+    int found = change == file->arrival ? 0 : log_load(file->walk, change);
     if (found > 0)
-        found = event_of_departure(view_at(walk->view, change), &file->stretch->step, &event);
-    return found > 0 ? list(walk, &event) : found;
+        found = event_of_departure(file->walk->after, &file->stretch->step, &event);
+    return found > 0 ? list(file->walk, &event) : found;
 }
 
 static int list_arrival(struct file_walk *file, uint64_t change)
 {
-    struct log_walk *walk = file->walk;
     struct event event;
-    int found = log_load(walk, change);
+    int found = log_load(file->walk, change);
     if (found > 0)
-        found = event_of_arrival(view_at(walk->view, change), &file->stretch->step, &event);
+        found = event_of_arrival(file->walk->after, &file->stretch->step, &event);
     if (found <= 0)
         return found;
-    int summed = event.effect == EFFECT_ADDED ? is_summed_up(file, &event.inode) : 0;
-    TRY(summed);
+    bool is_summed_up = event.effect == EFFECT_ADDED && event.inode.version == file->version;
     file->arrival = change;
     file->version = 0;
-    file->is_uncertain = false;
-    return summed ? 0 : list(walk, &event);
+    return is_summed_up ? 0 : list(file->walk, &event);
 }
 
 static int list_state(struct file_walk *file, const struct inode *state, uint64_t arrival)
 {
     struct log_walk *walk = file->walk;
-    file->moment = state->change - 1;
     int edit = log_load(walk, state->change);
     if (edit > 0)
-        edit = state_is_edit(walk->view, walk->loaded.change.op, state);
-    if (edit <= 0) {
-        file->is_uncertain = false;
+        edit = log_counts(walk, state);
+    if (edit <= 0)
         return edit;
-    }
-    int summed = is_summed_up(file, state);
-    TRY(summed);
-    file->version = state->version;
-    if (!walk->query->writes)
+    if (!walk->query->writes) {
+        file->version = state->version;
         file->moment = min_u64(file->moment, max_u64(state->version - 1, arrival));
-    return summed
-               ? 0
-               : list(walk, &(struct event){EFFECT_CHANGED, *state, .step = file->stretch->step});
+    }
+    return list(walk, &(struct event){EFFECT_CHANGED, *state, .step = file->stretch->step});
+}
+
+static int look(const struct file_walk *file, uint64_t moment, struct entry *entry,
+                struct inode *state)
+{
+    const struct step *step = &file->stretch->step;
+    struct view view = view_at(file->walk->view, moment);
+    *state = (struct inode){0};
+    int result = view_lookup(view, step->directory, slice_text(step->name), entry);
+    if (result == 0)
+        result = view_inode(view, entry->target, state);
+    return result == -ENOENT ? 0 : result;
 }
 
 /* Lists the newest thing that happened by the walk's moment, and moves before it. */
 static int step_back(struct file_walk *file)
 {
-    const struct stretch *stretch = file->stretch;
-    struct view view = view_at(file->walk->view, file->moment);
     struct entry entry;
-    struct inode state = {0};
-    int result = view_lookup(view, stretch->step.directory, slice_text(stretch->step.name), &entry);
-    if (result == 0)
-        result = view_inode(view, entry.target, &state);
-    TRY(result == -ENOENT ? 0 : result);
-
-    uint64_t arrival = max_u64(entry.change, stretch->from);
+    struct inode state;
+    TRY(look(file, file->moment, &entry, &state));
+    uint64_t arrival = max_u64(entry.change, file->stretch->from);
     file->moment = max_u64(arrival, state.change) - 1;
     if (file->moment < file->walk->query->after)
         return 0;
-    if (!entry.target)
-        return list_departure(file, arrival);
+    int result = log_harvested(file->walk, file->foreign, file->moment);
+    if (result || !entry.target)
+        return result ? result : list_departure(file, arrival);
     return state.change > arrival ? list_state(file, &state, arrival) : list_arrival(file, arrival);
+}
+
+/* Moves on to where the version of the walk's moment ends, since that is where its row is. */
+static int finish_version(struct file_walk *file)
+{
+    struct entry first;
+    struct inode began;
+    TRY(look(file, file->moment, &first, &began));
+    for (uint64_t high = file->stretch->to; file->moment < high;) {
+        uint64_t middle = high - (high - file->moment) / 2;
+        struct entry entry;
+        struct inode state;
+        TRY(look(file, middle, &entry, &state));
+        if (entry.change == first.change && state.version == began.version)
+            file->moment = middle;
+        else
+            high = middle - 1;
+    }
+    return 0;
+}
+
+static int list_stretch(struct file_walk *file)
+{
+    struct log_walk *walk = file->walk;
+    const struct stretch *stretch = file->stretch;
+    if (stretch->from > walk->until || stretch->to < walk->query->after)
+        return 0;
+    file->moment = min_u64(stretch->to, walk->until);
+    TRY(walk->query->writes ? 0 : finish_version(file));
+    int result = log_harvested(walk, file->foreign, stretch->to);
+    if (result == 0 && stretch->to < walk->until)
+        result = list_departure(file, stretch->to + 1);
+    while (result == 0 && file->moment >= stretch->from && file->moment > walk->query->after)
+        result = step_back(file);
+    return result;
 }
 
 int log_file(struct log_walk *walk)
 {
-    struct file_walk file = {walk, .is_uncertain = walk->until < walk->view.moment};
-    int result = 0;
+    AUTO_ARRAY struct numbers foreign = {0};
+    int result = log_harvest(walk, walk->until, false, SIZE_MAX, &foreign);
+    struct file_walk file = {walk, .foreign = &foreign};
     for (size_t i = 0; i < walk->trail.stretches.count && result == 0; i++) {
-        const struct stretch *stretch = file.stretch = &walk->trail.stretches.items[i];
-        file.moment = min_u64(stretch->to, walk->until);
-        result = list_departure(&file, stretch->to + 1);
-        while (result == 0 && file.moment >= stretch->from && file.moment > walk->query->after)
-            result = step_back(&file);
+        file.stretch = &walk->trail.stretches.items[i];
+        result = list_stretch(&file);
     }
-    return result;
+    return result ? result : log_harvested(walk, &foreign, 0);
 }

@@ -6,6 +6,7 @@
 
 /* What is known of a directory from one moment to another. */
 struct folder {
+    uint64_t line;
     uint64_t from;
     uint64_t to;
     bool listable;
@@ -17,7 +18,6 @@ struct folder {
 void sight_free(struct sight *sight)
 {
     map_free_pointers(&sight->folders);
-    sight->folders = (struct map){0};
 }
 
 /* Turns the result of a check into 1 or 0. */
@@ -85,7 +85,7 @@ static int learn_folder(struct sight *sight, struct view view, uint64_t ino, str
     AUTO_FREE struct folder *folder = malloc(sizeof *folder + path.size);
     if (!folder)
         return -ENOMEM;
-    *folder = (struct folder){entry.change, view.moment, true, true, path.size};
+    *folder = (struct folder){view.line, entry.change, view.moment, true, true, path.size};
     slice_copy(folder->path, buffer_slice(&path));
     if (!caller_is_root(sight->caller))
         TRY(check_folder(sight, view, ino, &steps, folder));
@@ -105,7 +105,8 @@ int sight_path(struct sight *sight, struct view view, const struct step *step, s
     if (!step->directory)
         return 1;
     struct folder *folder = map_pointer(&sight->folders, step->directory);
-    if (!folder || view.moment < folder->from || view.moment > folder->to) {
+    if (!folder || view.line != folder->line || view.moment < folder->from ||
+        view.moment > folder->to) {
         int result = learn_folder(sight, view, step->directory, &folder);
         if (result < 0)
             return granted(result);

@@ -9,7 +9,7 @@
 #include "volume/caller.h"
 #include "volume/path.h"
 
-/* Set the first two members. It remembers directories, so it serves one line and one request. */
+/* Set the first two members. It remembers directories, so it serves one request only. */
 struct sight {
     const struct caller *caller;
     struct slice asked; /* borrowed */

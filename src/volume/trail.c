@@ -7,6 +7,8 @@
 
 /* Removals by one process with less than this between them are one act. */
 #define REMOVAL_PAUSE (2 * SECOND)
+/* After this many of them in a row elsewhere, a directory had not been begun on. */
+#define REMOVAL_DETOUR 64
 
 static int count_at(struct view view, const struct step *step, uint64_t moment, uint64_t *count)
 {
@@ -162,10 +164,38 @@ void trail_free(struct trail *trail)
 }
 
 struct removal {
+    struct view view;
+    uint64_t directory;
     struct actor actor;
     int64_t time;
     uint64_t first;
+    unsigned detour;
+    uint64_t inside; /* the last directory that was found to lie within */
 };
+
+static struct fact first_name_of(const struct change *change)
+{
+    for (struct facts facts = facts_of(change); facts_next(&facts);) {
+        if (facts.fact.kind == FACT_NAME)
+            return facts.fact;
+    }
+    return (struct fact){0};
+}
+
+static int removes_inside(struct removal *removal, const struct change *change)
+{
+    uint64_t parent = first_name_of(change).ino;
+    if (parent == removal->directory || parent == removal->inside)
+        return 1;
+    AUTO_ARRAY struct steps steps = {0};
+    int result = path_climb(view_at(removal->view, change->number), parent, &steps);
+    TRY(result == -ENOENT ? 0 : result);
+    for (size_t i = 0; i < steps.count; i++) {
+        if (steps.items[i].directory == removal->directory)
+            removal->inside = parent;
+    }
+    return parent == removal->inside;
+}
 
 static int extend_removal(void *context, const struct change *change)
 {
@@ -176,8 +206,21 @@ static int extend_removal(void *context, const struct change *change)
         return 0;
     if (change->op != OP_UNLINK && change->op != OP_RMDIR)
         return 1;
+    int inside = removes_inside(removal, change);
+    TRY(inside);
     removal->time = change->time;
-    removal->first = change->number;
+    removal->first = inside ? change->number : removal->first;
+    removal->detour = inside ? 0 : removal->detour + 1;
+    return removal->detour > REMOVAL_DETOUR;
+}
+
+int trail_before_removal(struct view view, uint64_t directory, const struct change *last,
+                         uint64_t *moment)
+{
+    struct removal removal = {view,       directory,    last->actor,
+                              last->time, last->number, .inside = directory};
+    TRY(timeline_each(view_at(view, last->number - 1), 0, NEWEST_FIRST, extend_removal, &removal));
+    *moment = removal.first - 1;
     return 0;
 }
 
@@ -190,14 +233,14 @@ static int undo_emptying(struct view view, struct holding *holding)
     if (after.links)
         return 0;
     AUTO_LOADED last = {0};
+    uint64_t moment = 0;
     TRY(timeline_load(view.reader, after.change, &last));
-    struct removal removal = {last.change.actor, last.change.time, after.change};
-    TRY(timeline_each(view_at(view, after.change), 0, NEWEST_FIRST, extend_removal, &removal));
+    TRY(trail_before_removal(view, after.ino, &last.change, &moment));
     struct inode full;
-    int result = view_inode(view_at(view, removal.first - 1), holding->inode.ino, &full);
+    int result = view_inode(view_at(view, moment), after.ino, &full);
     if (result == 0) {
         holding->inode = full;
-        holding->since = holding->moment = removal.first - 1;
+        holding->since = holding->moment = moment;
     }
     return result == -ENOENT ? 0 : result;
 }

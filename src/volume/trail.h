@@ -59,3 +59,7 @@ int trail_at(const struct trail *trail, uint64_t moment, struct holding *holding
 /* Each version, newest first, more cheaply than by index. Of a directory, only the last. */
 typedef int (*holding_fn)(void *context, const struct holding *holding);
 int trail_each(const struct trail *trail, holding_fn each, void *context);
+
+/* The moment before the process that removed a directory, in change `last`, began to empty it. */
+int trail_before_removal(struct view view, uint64_t directory, const struct change *last,
+                         uint64_t *moment);

@@ -14,6 +14,7 @@ struct listing {
     struct buffer path;
     struct slice stem;
     struct buffer name;
+    bool is_removed; /* the directory is, so what it held last is old too */
 };
 
 static void listing_free(struct listing *listing)
@@ -40,7 +41,7 @@ static int list_version(void *context, const struct holding *holding)
 {
     struct listing *listing = context;
     struct view view = listing->view;
-    if (holding->moment == view.moment || holding->inode.dropped ||
+    if ((holding->moment == view.moment && !listing->is_removed) || holding->inode.dropped ||
         (S_ISDIR(holding->inode.mode) && listing->directory->kind == PLACE_LIVE))
         return 0;
     int result = access_check(view_at(view, holding->since), holding->step->directory,
@@ -90,5 +91,8 @@ int versions_list(struct volume *volume, const struct caller *caller, struct vie
         return result == -ENOENT ? 0 : result;
     if (directory->name.size)
         return list_name(&listing, directory->name);
+    struct inode now;
+    TRY(view_inode(view_at(view, PRESENT), directory->ino, &now));
+    listing.is_removed = now.links == 0;
     return view_list_all(view, directory->ino, 0, list_entry, &listing);
 }
