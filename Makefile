@@ -1,6 +1,7 @@
 # The front door. Meson does the building.
 
 BUILD ?= build
+PREFIX ?= /usr/local
 OTHER_NAMES := wayback mount.wayback mount.yore vstat vrevert vextract vrm
 SANITIZED := $(BUILD)/sanitized
 
@@ -9,7 +10,7 @@ PYTHON := /usr/bin/python3 -B
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 MOUNT_TESTS = $(AS_ROOT) env YORE=$(abspath $(1))/yore $(PYTHON) -m pytest -n 2 tests/mount
 
-.PHONY: all run test check soak bench lint format clean
+.PHONY: all run test check soak bench lint format install uninstall deb clean
 .NOTPARALLEL:
 
 all: $(BUILD)/build.ninja
@@ -47,7 +48,20 @@ lint: packages-lint $(BUILD)/with-unit-tests
 	scripts/lint $(BUILD)
 
 format: packages-lint
-	find src tests -name '*.[ch]' -exec clang-format -i {} +
+	find src tests packaging -name '*.[ch]' -exec clang-format -i {} +
+
+install: packages-build $(BUILD)/build.ninja
+	meson configure --prefix=$(PREFIX) $(BUILD) > /dev/null
+	meson install -C $(BUILD) --destdir '$(DESTDIR)'
+	$(if $(DESTDIR),,-test ! -w /etc/ld.so.cache || ldconfig)
+
+uninstall: $(BUILD)/build.ninja
+	meson configure --prefix=$(PREFIX) $(BUILD) > /dev/null
+	ninja -C $(BUILD) build.ninja
+	scripts/uninstall $(BUILD) '$(DESTDIR)'
+
+deb: packages-deb
+	scripts/make-deb $(BUILD)/deb
 
 clean:
 	rm -rf $(BUILD)

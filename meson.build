@@ -34,6 +34,7 @@ libraries = [
   dependency('libxxhash'),
   dependency('libzstd'),
   dependency('lmdb'),
+  dependency('ncursesw'),
   dependency('threads'),
 ]
 
@@ -41,7 +42,7 @@ list_sources = ['sh', '-c', 'cd "$MESON_SOURCE_ROOT" && find "$@" -name "*.c" | 
 core_sources = files(
   run_command(list_sources, 'src', '-path', 'src/cli', '-prune', '-false', '-o', check: true).stdout().split(),
 )
-cli_sources = files(run_command(list_sources, 'src/cli', check: true).stdout().split())
+cli_sources = files(run_command(list_sources, 'src/cli', '!', '-name', 'main.c', check: true).stdout().split())
 
 core = declare_dependency(
   link_with: static_library(
@@ -54,7 +55,12 @@ core = declare_dependency(
   dependencies: libraries,
 )
 
-executable('yore', cli_sources, dependencies: core, install: true)
+commands = declare_dependency(
+  link_whole: static_library('commands', cli_sources, dependencies: core),
+  dependencies: core,
+)
+executable('yore', 'src/cli/main.c', dependencies: commands, install: true)
+subdir('packaging')
 
 cmocka = dependency('cmocka', required: get_option('unit_tests'))
 if cmocka.found()

@@ -94,3 +94,6 @@ extern const struct command_group command_groups[];
 
 /* The command at `index`, counting through the groups; NULL past the last. */
 const struct command *command_at(size_t index);
+
+/* NULL if there is none. */
+const struct command *command_named(const char *name);

@@ -1,5 +1,7 @@
 #include "cli/command.h"
 
+#include <string.h>
+
 #pragma weak command_browse
 #pragma weak command_check
 #pragma weak command_clone
@@ -62,4 +64,12 @@ const struct command *command_at(size_t index)
         }
     }
     return NULL;
+}
+
+const struct command *command_named(const char *name)
+{
+    size_t index = 0;
+    while (command_at(index) && strcmp(command_at(index)->name, name) != 0)
+        index++;
+    return command_at(index);
 }

@@ -4,19 +4,12 @@
 #include <time.h>
 
 #include "cli/arguments.h"
+#include "cli/complete.h"
 #include "cli/help.h"
 #include "cli/output.h"
 #include "cli/suggest.h"
 
 #define EXIT_USAGE 2
-
-static const struct command *command_named(const char *name)
-{
-    size_t index = 0;
-    while (command_at(index) && strcmp(command_at(index)->name, name) != 0)
-        index++;
-    return command_at(index);
-}
 
 static int find_command(struct invocation *call, const char *name)
 {
@@ -61,6 +54,10 @@ static int show_help(struct invocation *call, const char *topic)
 
 static int dispatch(struct invocation *call, char **words)
 {
+    if (strcmp(words[0], "--complete") == 0) {
+        complete(words + 1);
+        return 0;
+    }
     hoist_command(words);
     struct slice first = slice_text(words[0]);
     if (slice_is(first, "--version")) {
