@@ -1,6 +1,5 @@
 """What packing saves and costs. `python3 -m bench.space [MEASURE…]` runs parts of it alone."""
 import argparse
-import filecmp
 import json
 import os
 import random
@@ -178,11 +177,11 @@ def oldest(settings: Settings) -> None:
             volume.pack()
             rows.append([pattern.__name__,
                          *compare_reads(settings, volume, f"f@~{LONG_HISTORY - 1}", "f")])
-    print_table(f"Milliseconds to read one of {LONG_HISTORY:,} packed versions after mounting", rows)
+    print_table(f"Milliseconds to read one of {LONG_HISTORY:,} packed versions", rows)
 
 
 def fragmented(settings: Settings) -> None:
-    rows = [["pages overwritten", "fragmented", "fresh", "fragmented/fresh"]]
+    rows = [["pages overwritten, fresh file", "fragmented", "fresh", "fragmented/fresh"]]
     pages = FRAGMENTED_SIZE // PAGE
     for count in pages // 10, pages:
         with new_volume(settings) as volume:
@@ -193,10 +192,10 @@ def fragmented(settings: Settings) -> None:
                 for page in random.Random(1).sample(range(pages), count):
                     os.pwrite(file.fileno(), os.urandom(PAGE), page * PAGE)
             volume.pack()
-            if filecmp.cmp(volume.root / "fresh", volume.root / "fragmented", shallow=False):
-                raise BenchError("the two files should differ")
-            rows.append([f"{count / pages:.0%}",
-                         *compare_reads(settings, volume, "fragmented", "fresh")])
+            write_random(volume.root / "logged", FRAGMENTED_SIZE)
+            for label, fresh in ("packed", "fresh"), ("in the log", "logged"):
+                rows.append([f"{count / pages:.0%}, {label}",
+                             *compare_reads(settings, volume, "fragmented", fresh)])
     print_table(f"Milliseconds to read a packed file of {FRAGMENTED_SIZE // MIB} MiB", rows)
 
 

@@ -1,5 +1,7 @@
 #include "store/pack/cache.h"
 
+#define IDLE_LIMIT 4
+
 struct decoded *decoded_new(void)
 {
     struct decoded *decoded = calloc(1, sizeof *decoded);
@@ -37,13 +39,28 @@ static void put_first(struct frame_cache *cache, struct decoded *decoded)
     cache->newest = decoded;
 }
 
+static void put_last(struct frame_cache *cache, struct decoded *decoded)
+{
+    decoded->older = NULL;
+    decoded->newer = cache->oldest;
+    *(cache->oldest ? &cache->oldest->older : &cache->newest) = decoded;
+    cache->oldest = decoded;
+}
+
+/* The cache's reference passes to the caller. */
+static struct decoded *take_oldest(struct frame_cache *cache)
+{
+    struct decoded *oldest = cache->oldest;
+    take_out(cache, oldest);
+    map_remove(&cache->items, oldest->key);
+    cache->bytes -= weight(oldest);
+    return oldest;
+}
+
 static void shrink(struct frame_cache *cache, size_t limit)
 {
     while (cache->oldest && cache->bytes > limit) {
-        struct decoded *oldest = cache->oldest;
-        take_out(cache, oldest);
-        map_remove(&cache->items, oldest->key);
-        cache->bytes -= weight(oldest);
+        struct decoded *oldest = take_oldest(cache);
         decoded_release(&oldest);
     }
 }
@@ -57,6 +74,9 @@ void cache_free(struct frame_cache *cache)
 {
     shrink(cache, 0);
     map_free(&cache->items);
+    while (cache->idle.count)
+        decompressor_free(&cache->idle.items[--cache->idle.count]);
+    free(TAKE(cache->idle.items));
 }
 
 struct decoded *cache_get(struct frame_cache *cache, uint64_t key)
@@ -69,6 +89,42 @@ struct decoded *cache_get(struct frame_cache *cache, uint64_t key)
         put_first(cache, decoded);
     }
     return decoded;
+}
+
+struct decoded *cache_recycle(struct frame_cache *cache)
+{
+    LOCKED(&cache->lock);
+    struct decoded *oldest = cache->oldest;
+    if (!oldest || oldest->references > 1 || oldest->table.data ||
+        (oldest->served < oldest->bytes.size && cache->bytes + weight(oldest) <= cache->limit))
+        return decoded_new();
+    oldest->served = 0;
+    return take_oldest(cache);
+}
+
+void cache_count(struct frame_cache *cache, struct decoded *decoded, size_t size)
+{
+    if ((decoded->served += size) < decoded->bytes.size)
+        return;
+    LOCKED(&cache->lock);
+    if (decoded->key && map_pointer(&cache->items, decoded->key) == decoded) {
+        take_out(cache, decoded);
+        put_last(cache, decoded);
+    }
+}
+
+struct decompressor cache_borrow(struct frame_cache *cache)
+{
+    LOCKED(&cache->lock);
+    return cache->idle.count ? cache->idle.items[--cache->idle.count] : (struct decompressor){0};
+}
+
+void cache_give_back(struct frame_cache *cache, struct decompressor decompressor)
+{
+    LOCKED(&cache->lock);
+    if (cache->idle.count >= IDLE_LIMIT || decompressor.stored.capacity > MIB ||
+        array_push(&cache->idle, decompressor) < 0)
+        decompressor_free(&decompressor);
 }
 
 void cache_offer(struct frame_cache *cache, uint64_t key, struct decoded *decoded)

@@ -3,8 +3,8 @@
 
 #include <stdatomic.h>
 
-#include "base/bytes.h"
 #include "base/map.h"
+#include "store/pack/file.h"
 
 /* Never changed once it is in a cache. */
 struct decoded {
@@ -12,6 +12,7 @@ struct decoded {
     struct buffer table; /* an array of whatever this kind of frame lists */
 
     _Atomic unsigned references;
+    _Atomic size_t served; /* bytes that have been read from it */
     uint64_t key;
     struct decoded *newer;
     struct decoded *older;
@@ -30,6 +31,7 @@ struct frame_cache {
     struct decoded *oldest;
     size_t bytes;
     size_t limit;
+    struct ARRAY(struct decompressor) idle;
 };
 
 struct frame_cache cache_of(size_t limit);
@@ -37,6 +39,21 @@ void cache_free(struct frame_cache *cache);
 
 /* A reference, or NULL. */
 struct decoded *cache_get(struct frame_cache *cache, uint64_t key);
+
+/*
+ * As decoded_new, for literals. Fresh memory costs more than decoding into it, so this takes over
+ * that of a frame which is spent or about to go.
+ */
+struct decoded *cache_recycle(struct frame_cache *cache);
+
+/*
+ * Counts bytes as read from a frame of literals. One that has served as many as it has is spent, and
+ * goes first. So a long sequential read pushes nothing else out.
+ */
+void cache_count(struct frame_cache *cache, struct decoded *decoded, size_t size);
+
+struct decompressor cache_borrow(struct frame_cache *cache);
+void cache_give_back(struct frame_cache *cache, struct decompressor decompressor);
 
 /* Takes a reference of its own, if it has use and room for the frame. */
 void cache_offer(struct frame_cache *cache, uint64_t key, struct decoded *decoded);

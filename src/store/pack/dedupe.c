@@ -98,7 +98,7 @@ static int end_frame(struct dedupe *dedupe)
 
 static int add_literals(struct dedupe *dedupe, struct slice bytes, struct extents *extents)
 {
-    TRY(extents_append(extents, dedupe->open_address + dedupe->open.size, bytes.size));
+    TRY(extents_append(extents, dedupe_address(dedupe), bytes.size));
     while (bytes.size) {
         size_t step = min_u64(bytes.size, LITERAL_FRAME_SIZE - dedupe->open.size);
         put_bytes(&dedupe->open, slice_of(bytes.data, step));
@@ -200,7 +200,7 @@ struct waiting {
 static int stop_waiting(struct dedupe *dedupe, struct waiting *waiting, size_t size,
                         struct extents *extents)
 {
-    uint64_t address = dedupe->open_address + dedupe->open.size;
+    uint64_t address = dedupe_address(dedupe);
     TRY(add_literals(dedupe, slice_of(waiting->rest.data, size), extents));
     waiting->rest = slice_after(waiting->rest, size);
     waiting->size -= size;

@@ -24,6 +24,12 @@ void dedupe_free(struct dedupe *dedupe);
 /* Appends to `extents`, whose keys go on where the last one ends, the literals for these bytes. */
 int dedupe_add(struct dedupe *dedupe, struct slice bytes, struct extents *extents);
 
+/* The address that the next literal will have. */
+static inline uint64_t dedupe_address(const struct dedupe *dedupe)
+{
+    return dedupe->open_address + dedupe->open.size;
+}
+
 /* Writes the last frame and the anchors. */
 int dedupe_finish(struct dedupe *dedupe);
 

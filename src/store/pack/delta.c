@@ -15,6 +15,10 @@
  */
 #define DEBT_ALLOWANCE 4096
 
+/* It also starts afresh before one version can be spread over many times its size of literals. */
+#define SPREAD_ALLOWANCE MIB
+#define SPREAD_FACTOR 3
+
 int delta_open(struct delta *delta, struct dedupe *dedupe)
 {
     *delta = (struct delta){.dedupe = dedupe};
@@ -52,10 +56,17 @@ static void keep_last(struct delta *delta, size_t size)
     memmove(extents->items, extents->items + first, extents->count * sizeof *extents->items);
 }
 
+static void start_afresh(struct delta *delta, size_t kept)
+{
+    keep_last(delta, kept);
+    delta->debt = 0;
+    delta->literals = dedupe_address(delta->dedupe);
+}
+
 void delta_reset(struct delta *delta)
 {
-    keep_last(delta, 0);
-    delta->debt = delta->largest = 0;
+    start_afresh(delta, 0);
+    delta->largest = 0;
 }
 
 int delta_extend(struct delta *delta, size_t size, uint8_t **bytes)
@@ -156,9 +167,10 @@ int delta_encode(struct delta *delta, size_t size, bool compare)
     size_t end = delta->window.size;
     size_t first = end - size;
     delta->largest = max_u64(delta->largest, size);
-    if (delta->debt > DEBT_ALLOWANCE + delta->largest) {
-        keep_last(delta, size);
-        delta->debt = 0;
+    uint64_t spread = dedupe_address(delta->dedupe) - delta->literals;
+    if (delta->debt > DEBT_ALLOWANCE + delta->largest ||
+        spread > SPREAD_ALLOWANCE + SPREAD_FACTOR * delta->largest) {
+        start_afresh(delta, size);
         return add_unmatched(delta, 0, size);
     }
     if (!compare || first == 0)

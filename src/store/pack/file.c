@@ -3,7 +3,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <xxhash.h>
-#include <zstd.h>
 
 #define DIRECTORY_LIMIT (64 * MIB)
 #define HEADS_FRAME_LIMIT (2 * RECORD_BODY_LIMIT - 1)
@@ -286,28 +285,41 @@ static int rebuild_table(struct pack *pack, const struct directory *directory, s
     return pack_sum(pack, buffer_slice(stored)) == frame->sum ? 0 : -EIO;
 }
 
-static int decompress(struct slice stored, size_t size, struct buffer *content)
+void decompressor_free(struct decompressor *decompressor)
 {
+    ZSTD_freeDCtx(TAKE(decompressor->context));
+    buffer_free(&decompressor->stored);
+}
+
+static int decompress(struct decompressor *decompressor, size_t size, struct buffer *content)
+{
+    if (!decompressor->context)
+        decompressor->context = ZSTD_createDCtx();
     buffer_clear(content);
-    ZSTD_DCtx *context = buffer_extend(content, size) ? ZSTD_createDCtx() : NULL;
-    if (!context)
+    if (!decompressor->context || !buffer_extend(content, size))
         return -ENOMEM;
-    size_t result = ZSTD_decompressDCtx(context, content->data, size, stored.data, stored.size);
-    ZSTD_freeDCtx(context);
+    size_t result = ZSTD_decompressDCtx(decompressor->context, content->data, size,
+                                        decompressor->stored.data, decompressor->stored.size);
     return result == size ? 0 : -EIO;
 }
 
-int pack_read_frame(struct pack *pack, enum frame_kind kind, size_t index, struct buffer *content)
+int pack_read_frame_with(struct pack *pack, enum frame_kind kind, size_t index,
+                         struct decompressor *decompressor, struct buffer *content)
 {
     const struct directory *directory = NULL;
     TRY(pack_directory(pack, &directory));
     const struct frame *frame = &directory->of[kind].items[index];
     bool compressed = frame->stored < frame->size;
-    AUTO_BUFFER scratch = {0};
-    struct buffer *stored = compressed ? &scratch : content;
+    struct buffer *stored = compressed ? &decompressor->stored : content;
     int result = pack_read_stored(pack, frame, stored);
     if (result == -EIO && kind == FRAME_TABLE)
         result = rebuild_table(pack, directory, index, stored);
     TRY(result);
-    return compressed ? decompress(buffer_slice(stored), frame->size, content) : 0;
+    return compressed ? decompress(decompressor, frame->size, content) : 0;
+}
+
+int pack_read_frame(struct pack *pack, enum frame_kind kind, size_t index, struct buffer *content)
+{
+    CLEANUP(decompressor_free) struct decompressor decompressor = {0};
+    return pack_read_frame_with(pack, kind, index, &decompressor, content);
 }

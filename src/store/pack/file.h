@@ -7,6 +7,7 @@
 #pragma once
 
 #include <stdatomic.h>
+#include <zstd.h>
 
 #include "base/io.h"
 #include "store/pack/ranges.h"
@@ -89,6 +90,17 @@ int pack_read_stored(struct pack *pack, const struct frame *frame, struct buffer
 
 /* Replaces `content` with the frame decompressed. A damaged table is rebuilt from parity. */
 int pack_read_frame(struct pack *pack, enum frame_kind kind, size_t index, struct buffer *content);
+
+/* What decompressing needs, worth keeping from frame to frame. All zeroes is ready. */
+struct decompressor {
+    ZSTD_DCtx *context;
+    struct buffer stored;
+};
+
+void decompressor_free(struct decompressor *decompressor);
+
+int pack_read_frame_with(struct pack *pack, enum frame_kind kind, size_t index,
+                         struct decompressor *decompressor, struct buffer *content);
 
 /* The rest is shared with the writer. */
 

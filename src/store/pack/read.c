@@ -2,12 +2,12 @@
 
 #include "store/replay.h"
 
-static int decode(struct pack *pack, enum frame_kind kind, size_t index, struct decoded *decoded)
+static int decode(struct pack *pack, enum frame_kind kind, size_t index, struct decompressor *decompressor, struct decoded *decoded)
 {
     if (kind == FRAME_LITERALS)
-        return pack_read_frame(pack, kind, index, &decoded->bytes);
+        return pack_read_frame_with(pack, kind, index, decompressor, &decoded->bytes);
     AUTO_BUFFER content = {0};
-    TRY(pack_read_frame(pack, kind, index, &content));
+    TRY(pack_read_frame_with(pack, kind, index, decompressor, &content));
     const struct directory *directory = pack->directory;
     const struct frame *frame = &directory->of[kind].items[index];
     if (pack->kind == PACK_DATA)
@@ -24,8 +24,13 @@ int shelf_frame(const struct shelf *shelf, struct pack *pack, enum frame_kind ki
     *decoded = cache_get(shelf->cache, key);
     if (*decoded)
         return 0;
-    AUTO_DECODED *fresh = decoded_new();
-    TRY(fresh ? decode(pack, kind, index, fresh) : -ENOMEM);
+    AUTO_DECODED *fresh = kind == FRAME_LITERALS ? cache_recycle(shelf->cache) : decoded_new();
+    if (!fresh)
+        return -ENOMEM;
+    struct decompressor decompressor = cache_borrow(shelf->cache);
+    int result = decode(pack, kind, index, &decompressor, fresh);
+    cache_give_back(shelf->cache, decompressor);
+    TRY(result);
     cache_offer(shelf->cache, key, fresh);
     *decoded = TAKE(fresh);
     return 0;
@@ -171,6 +176,7 @@ static int fill(void *context, struct extent extent)
         TRY(shelf_literals(filling->shelf, at, &filling->literals));
         size_t step = min_u64(end, literals->range.to) - at;
         memcpy(filling->next, literals->decoded->bytes.data + (at - literals->range.from), step);
+        cache_count(filling->shelf->cache, literals->decoded, step);
         filling->next += step;
         at += step;
     }

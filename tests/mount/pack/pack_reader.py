@@ -259,7 +259,7 @@ class Packs:
 
 
 def decoded_store(store):
-    """Every byte string to be had from a store: its files, all their frames, and its packed data."""
+    """All bytes to be had from a store: its files, all their frames, and its packed data."""
     found = [path.read_bytes() for path in store.rglob("*") if path.is_file()]
     for path in store.glob("packs/*-*"):
         pack = Pack(path, salt_of(store))
