@@ -1,5 +1,6 @@
 #include "store/chunk.h"
 #include "store/log.h"
+#include "store/pack/read.h"
 
 /* Up to this many chunks are looked up one by one; in longer ranges the holes are skipped. */
 #define DENSE_LIMIT 32
@@ -120,16 +121,26 @@ int inode_check_content(const struct inode *inode)
 struct filling {
     const struct reader *reader;
     uint8_t *next;
-    uint64_t offset; /* of `next` in the file */
+    uint64_t offset;           /* of `next` in the file */
+    struct literals *literals; /* in a pack, one piece after another lies in the same frame */
 };
+
+static int read_piece(const struct filling *filling, const struct piece *piece, uint8_t *data)
+{
+    const struct reader *reader = filling->reader;
+    if (shelf_find(reader->shelf, PACK_DATA, piece->blob.address))
+        return shelf_read_more(reader->shelf, filling->literals, piece->blob.address + piece->skip,
+                               data, piece->length);
+    return log_read_data_in(reader->log, reader->shelf, piece->blob, piece->skip, data,
+                            piece->length);
+}
 
 static int fill(void *context, const struct piece *piece)
 {
     struct filling *filling = context;
     size_t hole = piece->offset - filling->offset;
     memset(filling->next, 0, hole);
-    TRY(log_read_data_in(filling->reader->log, filling->reader->shelf, piece->blob, piece->skip,
-                         filling->next + hole, piece->length));
+    TRY(read_piece(filling, piece, filling->next + hole));
     filling->next += hole + piece->length;
     filling->offset = piece->offset + piece->length;
     return 0;
@@ -141,7 +152,8 @@ int view_read(struct view view, const struct inode *inode, uint64_t offset, uint
     TRY(inode_check_content(inode));
     if (size == 0)
         return 0;
-    struct filling filling = {view.reader, data, offset};
+    AUTO_LITERALS literals = {0};
+    struct filling filling = {view.reader, data, offset, &literals};
     TRY(view_pieces(view, inode->ino, offset, size, fill, &filling));
     memset(filling.next, 0, offset + size - filling.offset);
     return 0;

@@ -47,8 +47,8 @@ struct decoded *cache_get(struct frame_cache *cache, uint64_t key);
 struct decoded *cache_recycle(struct frame_cache *cache);
 
 /*
- * Counts bytes as read from a frame of literals. One that has served as many as it has is spent, and
- * goes first. So a long sequential read pushes nothing else out.
+ * Counts bytes as read from a frame of literals. One that has served as many as it has is spent,
+ * and goes first. So a long sequential read pushes nothing else out.
  */
 void cache_count(struct frame_cache *cache, struct decoded *decoded, size_t size);
 

@@ -15,7 +15,7 @@ struct delta {
     uint32_t *marks;        /* the low half of a position, by the hash of the bytes before it */
     uint64_t marked;        /* up to here */
     uint64_t debt;          /* extents copied since a version was last stored whole */
-    uint64_t literals; /* the address that the literals had reached then */
+    uint64_t literals;      /* the address that the literals had reached then */
     uint64_t largest;       /* of the slab's versions */
 };
 

@@ -2,7 +2,10 @@
 
 #include "store/replay.h"
 
-static int decode(struct pack *pack, enum frame_kind kind, size_t index, struct decompressor *decompressor, struct decoded *decoded)
+#define GUESS_REACH 4
+
+static int decode(struct pack *pack, enum frame_kind kind, size_t index,
+                  struct decompressor *decompressor, struct decoded *decoded)
 {
     if (kind == FRAME_LITERALS)
         return pack_read_frame_with(pack, kind, index, decompressor, &decoded->bytes);
@@ -119,6 +122,23 @@ int shelf_replay(const struct shelf *shelf, struct pack *pack, struct range rang
     return 0;
 }
 
+/*
+ * The first extent that ends after the key. Pieces of a file come in no order of keys, so bisecting
+ * would miss the processor's cache at every step; writes of equal size make a guess all but exact.
+ */
+static size_t seek_extent(const struct frame *frame, const struct extent *extents, uint64_t key)
+{
+    size_t guess = (size_t)((double)(key - frame->first) / (double)frame->span * frame->used);
+    size_t from = guess - min_u64(guess, GUESS_REACH);
+    size_t to = min_u64(guess + GUESS_REACH, frame->used);
+    if (from >= to || extents[from].key > key || extents[to - 1].key < key) {
+        from = 0;
+        to = frame->used;
+    }
+    extents += from;
+    return from + FIRST_WHERE(i, to - from, extents[i].key + extents[i].length > key);
+}
+
 int shelf_extents(const struct shelf *shelf, uint64_t key, uint64_t length, extent_fn each,
                   void *context)
 {
@@ -128,7 +148,7 @@ int shelf_extents(const struct shelf *shelf, uint64_t key, uint64_t length, exte
         AUTO_DECODED *decoded = NULL;
         TRY(frame_at(shelf, pack, FRAME_TABLE, key, &frame, &decoded));
         const struct extent *extents = (const void *)decoded->table.data;
-        size_t at = FIRST_WHERE(i, frame->used, extents[i].key + extents[i].length > key);
+        size_t at = seek_extent(frame, extents, key);
         if (at == frame->used)
             return -EIO;
         for (; at < frame->used && key < end; at++) {
@@ -145,8 +165,10 @@ int shelf_extents(const struct shelf *shelf, uint64_t key, uint64_t length, exte
 
 void literals_release(struct literals *literals)
 {
+    if (literals->served)
+        cache_count(literals->cache, literals->decoded, literals->served);
     decoded_release(&literals->decoded);
-    literals->range = (struct range){0};
+    *literals = (struct literals){0};
 }
 
 int shelf_literals(const struct shelf *shelf, uint64_t address, struct literals *literals)
@@ -158,6 +180,7 @@ int shelf_literals(const struct shelf *shelf, uint64_t address, struct literals 
     TRY(frame_at(shelf, shelf_find(shelf, PACK_DATA, address), FRAME_LITERALS, address, &frame,
                  &literals->decoded));
     literals->range = (struct range){frame->first, frame->first + frame->span};
+    literals->cache = shelf->cache;
     literals->erased = frame->used < frame->size;
     return 0;
 }
@@ -165,18 +188,18 @@ int shelf_literals(const struct shelf *shelf, uint64_t address, struct literals 
 struct filling {
     const struct shelf *shelf;
     uint8_t *next;
-    struct literals literals;
+    struct literals *literals;
 };
 
 static int fill(void *context, struct extent extent)
 {
     struct filling *filling = context;
-    const struct literals *literals = &filling->literals;
+    struct literals *literals = filling->literals;
     for (uint64_t at = extent.literal, end = at + extent.length; at < end;) {
-        TRY(shelf_literals(filling->shelf, at, &filling->literals));
+        TRY(shelf_literals(filling->shelf, at, literals));
         size_t step = min_u64(end, literals->range.to) - at;
         memcpy(filling->next, literals->decoded->bytes.data + (at - literals->range.from), step);
-        cache_count(filling->shelf->cache, literals->decoded, step);
+        literals->served += step;
         filling->next += step;
         at += step;
     }
@@ -185,16 +208,18 @@ static int fill(void *context, struct extent extent)
 
 int shelf_read_literals(const struct shelf *shelf, uint64_t address, uint8_t *data, size_t size)
 {
-    struct filling filling = {.shelf = shelf, .next = data};
-    int result = fill(&filling, (struct extent){0, address, size});
-    literals_release(&filling.literals);
-    return result;
+    AUTO_LITERALS literals = {0};
+    return fill(&(struct filling){shelf, data, &literals}, (struct extent){0, address, size});
+}
+
+int shelf_read_more(const struct shelf *shelf, struct literals *literals, uint64_t key,
+                    uint8_t *data, size_t size)
+{
+    return shelf_extents(shelf, key, size, fill, &(struct filling){shelf, data, literals});
 }
 
 int shelf_read_data(const struct shelf *shelf, uint64_t key, uint8_t *data, size_t size)
 {
-    struct filling filling = {.shelf = shelf, .next = data};
-    int result = shelf_extents(shelf, key, size, fill, &filling);
-    literals_release(&filling.literals);
-    return result;
+    AUTO_LITERALS literals = {0};
+    return shelf_read_more(shelf, &literals, key, data, size);
 }

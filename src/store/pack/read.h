@@ -28,6 +28,8 @@ int shelf_extents(const struct shelf *shelf, uint64_t key, uint64_t length, exte
 struct literals {
     struct decoded *decoded;
     struct range range;
+    struct frame_cache *cache;
+    size_t served;
     bool erased; /* some of its zeroes stand for bytes that were dropped */
 };
 
@@ -40,3 +42,7 @@ int shelf_literals(const struct shelf *shelf, uint64_t address, struct literals 
 
 int shelf_read_literals(const struct shelf *shelf, uint64_t address, uint8_t *data, size_t size);
 int shelf_read_data(const struct shelf *shelf, uint64_t key, uint8_t *data, size_t size);
+
+/* The same for one of a series of reads, which are likely to want the same frame. */
+int shelf_read_more(const struct shelf *shelf, struct literals *literals, uint64_t key,
+                    uint8_t *data, size_t size);
