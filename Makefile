@@ -17,7 +17,7 @@ all: $(BUILD)/build.ninja
 	@find src -name '*.c' | sort | cksum > $(BUILD)/sources.new
 	@cmp -s $(BUILD)/sources.new $(BUILD)/sources || touch meson.build
 	@mv $(BUILD)/sources.new $(BUILD)/sources
-	ninja -C $(BUILD) yore
+	ninja -C $(BUILD) yore libyore
 	@for name in $(OTHER_NAMES); do ln -sf yore $(BUILD)/$$name; done
 
 $(BUILD)/build.ninja:

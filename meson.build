@@ -60,6 +60,7 @@ commands = declare_dependency(
   dependencies: core,
 )
 executable('yore', 'src/cli/main.c', dependencies: commands, install: true)
+subdir('src/client')
 subdir('packaging')
 
 cmocka = dependency('cmocka', required: get_option('unit_tests'))
