@@ -32,6 +32,7 @@ with_commands = custom_target(
 )
 foreach page, source : {
   'yore.1': with_commands,
+  'libyore.3': 'man/libyore.3.scd',
   'mount.yore.8': 'man/mount.yore.8.scd',
 }
   custom_target(
