@@ -14,6 +14,8 @@
 #define SERVER_LIMIT 32
 #define BUFFER_SIZE (TRANSFER_LIMIT + 4 * KIB)
 #define POLL_SPAN (100 * MICROSECOND)
+#define CROWDED_YIELD (500 * MICROSECOND)
+#define CROWDED_SPAN (20 * MILLISECOND)
 #define WATCH_TICK (2 * MILLISECOND)
 #define QUIET_TICKS 10 /* after so many without a request the watcher sleeps */
 #define LARGE_READ 65536
@@ -32,6 +34,7 @@ struct loop {
     int ended;
     int stop;
     int cores;
+    _Atomic int64_t crowded_until;
     _Atomic bool reads_are_slow; /* the last one took longer than one from memory would */
     _Atomic bool stopping;
     _Atomic(struct server *) leader;
@@ -117,6 +120,23 @@ static void wake_watcher(struct server *server, bool resign)
     pthread_cond_signal(&loop->watcher_wake);
 }
 
+/*
+ * A thread that has yielded its core waits for its turn, while one that sleeps is run as soon as it
+ * is woken. So when other work wants the cores, polling is worse than sleeping.
+ */
+static bool keep_polling(struct loop *loop, int64_t *deadline)
+{
+    int64_t now = clock_steady();
+    *deadline = *deadline ? *deadline : now + POLL_SPAN;
+    if (now >= *deadline || now < loop->crowded_until || loop->cores == 1)
+        return false;
+    sched_yield();
+    int64_t later = clock_steady();
+    if (later - now > CROWDED_YIELD)
+        loop->crowded_until = later + CROWDED_SPAN;
+    return true;
+}
+
 /* The size of the next request, or 0 when there will be no more. */
 static size_t receive(struct server *server)
 {
@@ -127,12 +147,8 @@ static size_t receive(struct server *server)
             return (size_t)size;
         if (size == 0 || (errno != EAGAIN && errno != EINTR && errno != ENOENT))
             break;
-        int64_t now = clock_steady();
-        deadline = deadline ? deadline : now + (loop->cores > 1 ? POLL_SPAN : 0);
-        if (now < deadline) {
-            sched_yield();
+        if (keep_polling(loop, &deadline))
             continue;
-        }
         struct pollfd events[] = {{loop->device, POLLIN, 0}, {loop->stop, POLLIN, 0}};
         poll(events, COUNT_OF(events), -1);
     }
