@@ -4,7 +4,9 @@ import json
 import os
 import random
 import shutil
+import signal
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -260,6 +262,7 @@ def main() -> None:
     parser.add_argument("--scratch", type=Path, default="/var/tmp")
     parser.add_argument("--rounds", type=int, default=3, help="seeds, and a third of the reads")
     arguments = parser.parse_args()
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so as to unmount
     with tempfile.TemporaryDirectory(prefix="yore-bench.", dir=arguments.scratch) as scratch:
         settings = Settings(arguments.yore.resolve(), Path(scratch), [], arguments.rounds, 0, 0)
         for name in arguments.measures:

@@ -1,17 +1,52 @@
 #include "store/indexer.h"
 
 #include "store/apply.h"
+#include "store/pack/read.h"
 #include "store/rows.h"
 
 /* Bounds the work of recovery. */
 #define TAIL_LIMIT (256 * MIB)
+
+static int ignore_record(void *context, const struct record *record)
+{
+    return 0;
+}
+
+static int note_loss(void *found, uint64_t from, uint64_t to, bool lost)
+{
+    *(bool *)found |= lost;
+    return 0;
+}
+
+/*
+ * Whether the log reached the point and has lost its record since, as opposed to holding something
+ * else there. The index is then the only witness of the lost changes, and must not be thrown away.
+ */
+static bool has_lost_point(struct log *log, struct log_point point)
+{
+    AUTO_SHELF *shelf = log_shelf(log);
+    bool lost = false;
+    struct pack *pack = shelf_find(shelf, PACK_HEADS, point.last);
+    if (pack) {
+        shelf_replay(shelf, pack, (struct range){point.last, point.last + 1},
+                     &(struct replay){ignore_record, note_loss, .context = &lost});
+        return lost && point.position <= pack->end;
+    }
+    uint64_t start = segments_start_of(&log->segments, point.last);
+    uint64_t next = segments_start_after(&log->segments, point.last);
+    uint64_t end = 0;
+    if (start != NO_SEGMENT && segments_end_of(&log->segments, start, &end) < 0)
+        return false;
+    return end <= point.last && next >= point.position &&
+           (next != NO_SEGMENT || point.position <= shelf_end(shelf));
+}
 
 /* A pack keeps no checksums of records, so there a change is known by its number and time. */
 static bool belongs_to_log(struct indexer *indexer)
 {
     const struct checkpoint *reached = &indexer->reached;
     if (!log_has_point(indexer->log, reached->at))
-        return false;
+        return has_lost_point(indexer->log, reached->at);
     AUTO_BUFFER head = {0};
     struct record record;
     struct change change;

@@ -104,7 +104,7 @@ struct decoded *cache_recycle(struct frame_cache *cache)
 
 void cache_count(struct frame_cache *cache, struct decoded *decoded, size_t size)
 {
-    if ((decoded->served += size) < decoded->bytes.size)
+    if (atomic_fetch_add(&decoded->served, size) + size < decoded->bytes.size)
         return;
     LOCKED(&cache->lock);
     if (decoded->key && map_pointer(&cache->items, decoded->key) == decoded) {

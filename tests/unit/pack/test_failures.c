@@ -238,6 +238,19 @@ static void a_lost_pack_is_reported_and_what_follows_is_kept(void **state)
     assert_int_equal(count_losses(&fixture), 1);
 }
 
+static void the_index_is_kept_when_it_alone_knows_the_lost_changes(void **state)
+{
+    AUTO_FIXTURE fixture;
+    write_six_frames(&fixture);
+    fixture_close(&fixture);
+    memory_disk_find(&fixture.disk, ".heads", 0)->now = -1;
+    fixture_reopen(&fixture, false);
+    assert_int_equal(count_unreadable(&fixture), 0);
+    write_noise(&fixture, 0, 0, 10);
+    fixture_reopen(&fixture, false);
+    check_history(&fixture, FILE_COUNT + 1);
+}
+
 static void a_damaged_segment_is_left_as_it_is(void **state)
 {
     AUTO_FIXTURE fixture;
@@ -322,6 +335,7 @@ int main(void)
         cmocka_unit_test(a_table_is_rebuilt_from_parity_and_can_be_mended),
         cmocka_unit_test(the_list_can_be_lost_once_or_twice),
         cmocka_unit_test(a_lost_pack_is_reported_and_what_follows_is_kept),
+        cmocka_unit_test(the_index_is_kept_when_it_alone_knows_the_lost_changes),
         cmocka_unit_test(a_damaged_segment_is_left_as_it_is),
         cmocka_unit_test(a_sector_that_cannot_be_read_costs_only_what_it_held),
         cmocka_unit_test(a_rewrite_gives_up_damaged_bytes_only_when_told_to),
