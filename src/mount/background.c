@@ -21,7 +21,8 @@ static void tell_parent(struct background *background, const struct verdict *ver
 {
     if (background->pipe < 0)
         return;
-    if (write(background->pipe, verdict, sizeof *verdict) < 0 && verdict->result < 0)
+    if (write(background->pipe, verdict, sizeof *verdict) < 0 && verdict->result < 0 &&
+        verdict->result != -ECANCELED)
         fprintf(stderr, "yore: %s\n", strerror(-verdict->result));
     close(background->pipe);
     background->pipe = -1;

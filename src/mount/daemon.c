@@ -4,37 +4,53 @@
 #include <poll.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
-#include <sys/stat.h>
 
 #include "mount/background.h"
 #include "mount/control.h"
 #include "mount/mountpoint.h"
+#include "mount/places.h"
 #include "mount/session.h"
 
 /* After `umount` the old daemon may need this long to finish. */
 #define GRACE (30 * SECOND)
 
-static int prepare_mountpoint(struct mount *mount, struct error *error)
+/* Work before the mount ends if the daemon is told to stop, or if its starter has gone. */
+static int show_progress(void *context, const char *stage, uint64_t done, uint64_t total)
 {
-    const char *given = mount->request->mountpoint;
-    int result = mountpoint_resolve(given, &mount->mountpoint);
-    if (result < 0)
-        return error_system(error, result, "cannot mount on %s", given);
-    const char *path = buffer_text(&mount->mountpoint);
-    while (mountpoint_is_dead(path))
-        TRY(mountpoint_unmount(path, true, error));
-    if (mountpoint_is_yore(path))
-        return error_set(error, -EBUSY, "a volume is already mounted on %s", path);
-    struct stat status;
-    result = system_result(stat(path, &status));
-    if (result == 0 && !S_ISDIR(status.st_mode))
-        result = -ENOTDIR;
-    return result < 0 ? error_system(error, result, "cannot mount on %s", path) : 0;
+    const struct mount *mount = context;
+    const struct progress *progress = &mount->request->progress;
+    sigset_t pending;
+    sigset_t signals = stop_signals();
+    sigpending(&pending);
+    sigandset(&pending, &pending, &signals);
+    if (!sigisemptyset(&pending) || (mount->starter && getppid() != mount->starter))
+        return -ECANCELED;
+    return progress->step ? progress->step(progress->context, stage, done, total) : 0;
+}
+
+static int prepare_directory(struct mount *mount, struct error *error)
+{
+    const char *path = buffer_text(&mount->directory);
+    int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (directory < 0)
+        return error_system(error, last_error(), "cannot read %s", path);
+    mount->plain_options = (struct plain_options){
+        .path = path,
+        .directory = directory,
+        .hidden = places_hide_directory(mount),
+        .skip_unreadable = mount->request->skip_unreadable,
+        .reporter = mount->reporter,
+        .progress = {show_progress, mount},
+    };
+    const char *store = mount->has_own_store ? NULL : buffer_text(&mount->store_path);
+    return plain_prepare(&mount->plain_options, store, &mount->plain_bytes, error);
 }
 
 static int open_store(struct mount *mount, struct error *error)
 {
-    const char *path = mount->request->store;
+    AUTO_FREE char *path = strdup(buffer_text(&mount->store_path));
+    if (!path)
+        return -ENOMEM;
     bool in_use = mountpoint_resolve(path, &mount->store_path) == 0 &&
                   mountpoint_serves(buffer_text(&mount->store_path));
     const struct store_options options = {
@@ -47,14 +63,16 @@ static int open_store(struct mount *mount, struct error *error)
 
 static int start(struct mount *mount, struct error *error)
 {
-    TRY(mount_options_parse(mount->request->options, &mount->options, error));
+    const struct daemon_options *request = mount->request;
+    TRY(mount_options_parse(request->options, &mount->options, error));
     TRY(session_check_device(error));
-    TRY(prepare_mountpoint(mount, error));
+    TRY(places_resolve(mount, error));
+    TRY(request->directory ? prepare_directory(mount, error) : 0);
     TRY(open_store(mount, error));
-    TRY(features_open(mount, error));
 
     sigset_t signals = stop_signals();
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    TRY(features_open(mount, error));
     TRY(control_open(mount));
     TRY(session_open(mount, error));
     TRY(features_start(mount, error));
@@ -82,6 +100,8 @@ static int finish(struct mount *mount, struct error *error)
     control_drain(mount->control);
     session_close(TAKE(mount->session));
     int result = features_close(mount, error);
+    if (mount->plain_options.path)
+        close(mount->plain_options.directory);
     volume_close(&mount->volume);
     int closed = store_close(TAKE(mount->store));
     if (closed < 0)
@@ -89,6 +109,7 @@ static int finish(struct mount *mount, struct error *error)
     control_close(mount->control, result, error);
     buffer_free(&mount->store_path);
     buffer_free(&mount->mountpoint);
+    buffer_free(&mount->directory);
     return result;
 }
 
@@ -109,11 +130,14 @@ static int serve(const void *options, struct background *background, struct erro
     if (!mount)
         return -ENOMEM;
     mount->request = options;
+    mount->starter = background ? getppid() : 0;
     mount->reporter = warnings_reporter(&mount->warnings);
     warnings_set_listener(&mount->warnings, mount->request->reporter);
     prepare_process();
 
     int result = start(mount, error);
+    if (mount->request->progress.step)
+        mount->request->progress.step(mount->request->progress.context, NULL, 0, 0);
     if (result == 0)
         result = system_result(chdir("/"));
     if (result == 0 && background) {

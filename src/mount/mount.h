@@ -5,12 +5,16 @@
 #include "mount/daemon.h"
 #include "mount/options.h"
 #include "mount/warnings.h"
+#include "plain/plain.h"
 
 struct mount {
     const struct daemon_options *request; /* what the user asked for */
     struct mount_options options;
     struct buffer store_path; /* absolute, as are the next */
     struct buffer mountpoint;
+    struct buffer directory; /* of the plain copy, or empty */
+    bool has_own_store;      /* the store is .yore in there */
+    pid_t starter;           /* the process that waits for the mount, or 0 */
     struct warnings warnings;
     struct reporter reporter; /* leads to `warnings` */
 
@@ -21,7 +25,9 @@ struct mount {
     _Atomic uint64_t failed_reads;
 
     /* Each belongs to a feature. */
-    struct plain *plain;
+    struct plain_options plain_options; /* all zeroes without a directory */
+    uint64_t plain_bytes;
+    struct plain *plain; /* NULL if no plain copy is kept */
     struct packer *packer;
     struct keeper *keeper;
     struct settler *settler;

@@ -113,19 +113,31 @@ bool mountpoint_is_dead(const char *absolute)
     return mountpoint_is_yore(absolute) && has_no_daemon(absolute);
 }
 
+struct serving {
+    const char *store;
+    struct buffer *point;
+    int result;
+};
+
 static void match_source(void *context, const struct row *row)
 {
-    struct search *search = context;
-    if (strcmp(row->type, TYPE) == 0 && strcmp(row->source, search->path) == 0 &&
-        !has_no_daemon(row->point))
-        search->device = row->device;
+    struct serving *serving = context;
+    if (serving->result == -ENOENT && strcmp(row->type, TYPE) == 0 &&
+        strcmp(row->source, serving->store) == 0 && !has_no_daemon(row->point))
+        serving->result = buffer_set(serving->point, slice_text(row->point));
+}
+
+int mountpoint_of_store(const char *store, struct buffer *point)
+{
+    struct serving serving = {store, point, -ENOENT};
+    each_mount(match_source, &serving);
+    return serving.result;
 }
 
 bool mountpoint_serves(const char *store)
 {
-    struct search search = {store, 0};
-    each_mount(match_source, &search);
-    return search.device != 0;
+    AUTO_BUFFER point = {0};
+    return mountpoint_of_store(store, &point) != -ENOENT;
 }
 
 static int spawn_fusermount(const char *absolute, bool lazy, int output, pid_t *child)

@@ -24,3 +24,6 @@ dev_t mountpoint_device(const char *absolute);
 
 /* Whether a mount in this namespace serves the store, and its daemon is alive. */
 bool mountpoint_serves(const char *store);
+
+/* Replaces `point` with where that mount is. -ENOENT if there is none. */
+int mountpoint_of_store(const char *store, struct buffer *point);

@@ -19,6 +19,7 @@
 struct numbers ARRAY(uint64_t);
 
 #define STAMPS_IN_NOTE 16
+#define WINDOW_SIZE (256 * KIB)
 
 struct stamp_group {
     uint64_t number; /* the first inode's, over STAMPS_IN_NOTE */
@@ -28,9 +29,9 @@ struct stamp_group {
 /* What the log says of the files as a whole. */
 struct standing {
     uint64_t base;
-    uint64_t goal;     /* of the pass that is under way, or 0 */
-    uint64_t identity; /* of the directory */
-    bool read_in;      /* a scan has reached its end */
+    uint64_t goal;       /* of the pass that is under way, or 0 */
+    uint64_t identity;   /* of the directory */
+    bool read_in;        /* a scan has reached its end */
     struct numbers owed; /* the inodes that the pass also makes up for */
 };
 
@@ -51,12 +52,21 @@ struct copy {
     struct stamp_group recent;
     bool has_recent;
     struct map lifts; /* by plain inode number, the mode to go back to */
+    bool mending;     /* a crash may have left those modes lifted */
+    uint64_t scanned; /* no change after this one was made by a scan */
 
     struct map owed; /* inodes for the next pass to write out, each with the errno that failed it */
     bool wants_scan; /* the follower has met the user's changes */
     uint64_t conflicts;
     unsigned lacks_told;
-    unsigned failures_told;
+    struct map failures_told; /* by errno */
+
+    /* Of the work in hand. */
+    struct progress progress;
+    const char *stage;
+    uint64_t done;
+    uint64_t total;
+    uint8_t windows[3][WINDOW_SIZE];
 };
 
 static inline struct view copy_view(struct copy *copy, uint64_t moment)
@@ -72,11 +82,16 @@ static inline void copy_renew(struct copy *copy)
     copy->reader_uses = 0;
 }
 
-/* The same now and then, so that long work holds on to no memory. */
-static inline void copy_breathe(struct copy *copy)
+/* Counts work that is done, and now and then renews the reader, which holds on to memory. */
+static inline int copy_step(struct copy *copy, uint64_t bytes)
 {
-    if (++copy->reader_uses == 256)
-        copy_renew(copy);
+    copy->done += bytes;
+    if (++copy->reader_uses < 256 && bytes < WINDOW_SIZE)
+        return 0;
+    copy_renew(copy);
+    const struct progress *progress = &copy->progress;
+    return progress->step ? progress->step(progress->context, copy->stage, copy->done, copy->total)
+                          : 0;
 }
 
 static inline int or_absent(int result)
@@ -84,10 +99,14 @@ static inline int or_absent(int result)
     return result == -ENOENT ? 0 : result;
 }
 
-/* Whether a failure is about one file and will not pass by itself. */
-static inline bool is_refusal(int result)
+/* Whether a failure concerns one file only, so that work on the others can go on. */
+static inline bool is_local(struct copy *copy, int result)
 {
-    return result == -EPERM || result == -EACCES || result == -EOPNOTSUPP || result == -EINVAL ||
-           result == -ENAMETOOLONG || result == -EILSEQ || result == -EFBIG || result == -EXDEV ||
-           result == -EMLINK || result == -EBUSY || result == -ENOSYS;
+    return result != -EUCLEAN && result != -ECANCELED && result != -ENOMEM && result != -EROFS &&
+           result != -EMFILE && result != -ENFILE && !store_failure(copy->store);
+}
+
+static inline bool is_out_of_space(int result)
+{
+    return result == -ENOSPC || result == -EDQUOT;
 }

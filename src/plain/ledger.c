@@ -169,7 +169,6 @@ int stamps_save(struct copy *copy)
 void stamps_discard(struct copy *copy)
 {
     map_free_pointers(&copy->pending);
-    copy->pending = (struct map){0};
     copy->has_recent = false;
 }
 
@@ -229,7 +228,6 @@ int lifts_clear(struct copy *copy)
         TRY(store_put_note(copy->store, name_note(&name, LIFT, slot->key), NO_DATA));
     }
     map_free(&copy->lifts);
-    copy->lifts = (struct map){0};
     return 0;
 }
 

@@ -1,0 +1,18 @@
+/* The inside of struct plain. Its lock comes before all of the store's. */
+#pragma once
+
+#include "plain/copy.h"
+
+struct plain {
+    pthread_mutex_t lock; /* held by whoever works on `copy` */
+    struct copy copy;
+    struct worker follower;
+    uint64_t skipped; /* while it is opened */
+
+    /* For plain_status. */
+    _Atomic uint64_t moment;
+    _Atomic uint64_t owed;
+    _Atomic int failure;
+};
+
+void plain_free(struct plain *plain);
