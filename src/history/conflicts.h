@@ -10,8 +10,8 @@
 
 #include "volume/volume.h"
 
-#define CONFLICT_INO_START (UINT64_C(1) << 47)
-#define CONFLICT_INO_END (UINT64_C(1) << 48)
+#define CONFLICT_INO_START (FIRST_DRAWN_INO / 2)
+#define CONFLICT_INO_END FIRST_DRAWN_INO
 
 static inline bool ino_is_marked(uint64_t ino)
 {

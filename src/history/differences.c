@@ -160,10 +160,22 @@ int state_lookup(struct view view, uint64_t directory, struct slice name, struct
     return state_read(view, entry.target, state);
 }
 
+/* The view of the line that made the state, through which its own view sees it. */
+static struct view origin_of(const struct state *state)
+{
+    struct view view = state->view;
+    struct line line;
+    while (state->inode.change < view.line && reader_line(view.reader, view.line, &line) == 0)
+        view = view_of(view.reader, line.parent, min_u64(line.fork, view.moment));
+    return view;
+}
+
 /* Change numbers are unique across lines. A dropped state stands for many, though. */
 static bool are_one_state(const struct state *a, const struct state *b)
 {
-    return a->inode.ino == b->inode.ino && a->inode.change == b->inode.change && !a->inode.dropped;
+    if (a->inode.ino != b->inode.ino || a->inode.change != b->inode.change)
+        return false;
+    return !a->inode.dropped || origin_of(a).moment == origin_of(b).moment;
 }
 
 static int collect_piece(void *pieces, const struct piece *piece)

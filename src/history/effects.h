@@ -4,19 +4,19 @@
 #include "base/array.h"
 #include "base/bytes.h"
 
-enum effect_kind {
-    EFFECT_ADDED,
-    EFFECT_CHANGED,
-    EFFECT_RENAMED,
-    EFFECT_REMOVED,
-    EFFECT_KEPT,     /* left as it is, or brought back, against one side's wish */
-    EFFECT_SKIPPED,  /* its content was dropped or damaged */
-    EFFECT_CONFLICT, /* two parties changed it */
-    EFFECT_KINDS,
+enum deed_kind {
+    DEED_ADDED,
+    DEED_CHANGED,
+    DEED_RENAMED,
+    DEED_REMOVED,
+    DEED_KEPT,     /* left as it is, or brought back, against one side's wish */
+    DEED_SKIPPED,  /* its content was dropped or damaged */
+    DEED_CONFLICT, /* two parties changed it */
+    DEED_KINDS,
 };
 
-struct effect {
-    enum effect_kind kind;
+struct deed {
+    enum deed_kind kind;
     uint32_t type;      /* the S_IFMT bits */
     const char *reason; /* a constant, for the last three kinds */
     char *path;         /* as in volume/path.h */
@@ -25,8 +25,8 @@ struct effect {
 
 /* All zeroes is empty. */
 struct effects {
-    struct ARRAY(struct effect) list; /* sorted by path */
-    size_t counts[EFFECT_KINDS];
+    struct ARRAY(struct deed) list; /* sorted by path */
+    size_t counts[DEED_KINDS];
     uint64_t change; /* the one that was made; 0 for none */
 };
 
@@ -36,8 +36,9 @@ struct effects {
 void effects_free(struct effects *effects);
 
 /* Copies the paths. `from` matters only for a rename. */
-int effects_add(struct effects *effects, struct effect effect, struct slice path,
-                struct slice from);
+int effects_add(struct effects *effects, struct deed deed, struct slice path, struct slice from);
+
+/* Also drops repeats. */
 void effects_sort(struct effects *effects);
 
-const char *effect_name(enum effect_kind kind);
+const char *deed_name(enum deed_kind kind);

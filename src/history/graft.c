@@ -52,6 +52,23 @@ static int can_become(const struct plan *plan, const struct state *present,
     return present->inode.suspect ? 0 : plan_may_write(plan, present);
 }
 
+/* Whether it had a further name outside the source, and still has. */
+static int is_linked_outside(const struct grafting *grafting, uint64_t ino)
+{
+    AUTO_ARRAY struct steps names = {0};
+    TRY(path_names(grafting->from, ino, &names));
+    for (size_t i = 0; i < names.count; i++) {
+        const struct step *step = &names.items[i];
+        struct state now;
+        TRY(state_lookup(grafting->plan->view, step->directory, slice_text(step->name), &now));
+        int inside = tree_holds(grafting->from, grafting->source_top, step->directory);
+        TRY(inside);
+        if (!inside && now.inode.ino == ino)
+            return 1;
+    }
+    return 0;
+}
+
 /* A file that has left the tree stays as it is there, and can only be linked to. */
 static int can_stay_itself(const struct grafting *grafting, const struct state *present,
                            const struct state *source, uint64_t held)
@@ -66,7 +83,8 @@ static int can_stay_itself(const struct grafting *grafting, const struct state *
     if (S_ISDIR(source->inode.mode) || source->inode.links == 1 || !plan_may_own(plan, present))
         return 0;
     int likeness = trees_compare(present, source, NULL);
-    return likeness < 0 ? likeness : likeness == IDENTICAL;
+    TRY(likeness);
+    return likeness == IDENTICAL ? is_linked_outside(grafting, ino) : 0;
 }
 
 /* Whether what a name holds can take the part of another inode. */
@@ -95,7 +113,7 @@ static int choose(const struct grafting *grafting, const struct state *source, u
     *ino = source->inode.ino;
     if (fits)
         return fits;
-    fits = in_place && held ? can_stand_in(grafting, held, source) : 0;
+    fits = held && grafting->graft.style != GRAFT_BESIDE ? can_stand_in(grafting, held, source) : 0;
     const struct planned *planned = map_pointer(&grafting->plan->by_ino, *ino);
     if (fits)
         *ino = held;
@@ -154,9 +172,9 @@ static int must_leave(const struct grafting *grafting, const struct state *sourc
     struct plan *plan = grafting->plan;
     int lost = state_exists(source) ? inode_check_content(&source->inode) : -EIO;
     if (lost && grafting->graft.skip_lost) {
-        struct effect effect = {EFFECT_SKIPPED, source->inode.mode & S_IFMT,
-                                .reason = lost == -ENODATA ? "pruned" : "damaged"};
-        TRY(plan_remark(plan, effect, plan->view, step));
+        struct deed deed = {DEED_SKIPPED, source->inode.mode & S_IFMT,
+                            .reason = lost == -ENODATA ? "pruned" : "damaged"};
+        TRY(plan_remark(plan, deed, plan->view, step));
         return 1;
     }
     if (lost)

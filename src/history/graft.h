@@ -8,7 +8,7 @@ enum graft_style {
     GRAFT_IN_PLACE,
     /* Nothing that exists is touched. Inodes that the line lacks keep their numbers. */
     GRAFT_BESIDE,
-    /* All is new. */
+    /* All is new, but for what the name itself holds. */
     GRAFT_COPY,
 };
 

@@ -177,14 +177,13 @@ static int refuse_conflicts(struct merging *merging)
     struct plan *plan = merging->plan;
     size_t kept = 0;
     for (size_t i = 0; i < plan->remarks.count; i++) {
-        if (plan->remarks.items[i].effect.kind == EFFECT_CONFLICT)
+        if (plan->remarks.items[i].deed.kind == DEED_CONFLICT)
             plan->remarks.items[kept++] = plan->remarks.items[i];
     }
     plan->remarks.count = kept;
-    return error_set(plan->error, -EEXIST,
-                     "%zu conflict%s, so nothing was changed; settle %s on either side, or merge "
-                     "with --keep-both",
-                     kept, kept == 1 ? "" : "s", kept == 1 ? "it" : "them");
+    return error_set(
+        plan->error, -EEXIST,
+        "nothing was merged, because of conflicts; settle them on either side, or add --keep-both");
 }
 
 static int draw(void *context, struct plan *plan)

@@ -38,7 +38,7 @@ int merging_new_marked(struct merging *merging, const struct trio *parent, bool 
 static int note_conflict(struct merging *merging, struct step step, const char *reason)
 {
     merging->conflicts++;
-    return plan_remark(merging->plan, (struct effect){EFFECT_CONFLICT, .reason = reason},
+    return plan_remark(merging->plan, (struct deed){DEED_CONFLICT, .reason = reason},
                        merging->views[OURS], step);
 }
 

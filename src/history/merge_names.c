@@ -70,7 +70,7 @@ static int vacate(struct merging *merging, const struct placement *home)
 static int remark_kept(struct merging *merging, const struct placement *home, const char *reason)
 {
     uint32_t type = home->trio->states[home->side].inode.mode & S_IFMT;
-    return plan_remark(merging->plan, (struct effect){EFFECT_KEPT, type, .reason = reason},
+    return plan_remark(merging->plan, (struct deed){DEED_KEPT, type, .reason = reason},
                        merging->views[home->side], home->step);
 }
 

@@ -150,8 +150,8 @@ static int decide(struct merging *merging, struct unit unit)
     if (theirs != DIFFERENT)
         return theirs < 0 ? theirs : 0;
     if (ours == DIFFERENT && !matters(&members, THEIRS, 0)) {
-        struct effect effect = {EFFECT_KEPT, .reason = "removed there, but changed here"};
-        return plan_remark(merging->plan, effect, merging->views[OURS],
+        struct deed deed = {DEED_KEPT, .reason = "removed there, but changed here"};
+        return plan_remark(merging->plan, deed, merging->views[OURS],
                            step_of(planned_ino(unit.parent->result), slice_text(unit.name)));
     }
     unit.clashes = ours == DIFFERENT && matters(&members, OURS, 0);

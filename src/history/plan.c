@@ -16,7 +16,7 @@ static void planned_free(struct planned *planned)
     free(planned);
 }
 
-void plan_free(struct plan *plan)
+void plan_discard(struct plan *plan)
 {
     for (size_t i = 0; i < plan->inodes.count; i++)
         planned_free(plan->inodes.items[i]);
@@ -295,7 +295,7 @@ int plan_step(const struct plan *plan, uint64_t ino, struct step *step)
     return found ? 0 : -ENOENT;
 }
 
-int plan_remark(struct plan *plan, struct effect effect, struct view view, struct step step)
+int plan_remark(struct plan *plan, struct deed deed, struct view view, struct step step)
 {
-    return array_push(&plan->remarks, (struct remark){effect, view, step});
+    return array_push(&plan->remarks, (struct remark){deed, view, step});
 }

@@ -55,7 +55,7 @@ struct planned {
 
 /* Something to tell the user about a name. */
 struct remark {
-    struct effect effect;
+    struct deed deed;
     struct view view; /* where to find the path, if the plan has none */
     struct step step;
 };
@@ -75,9 +75,9 @@ struct plan {
     struct map anchors;
 };
 
-#define AUTO_PLAN CLEANUP(plan_free) struct plan
+#define AUTO_PLAN CLEANUP(plan_discard) struct plan
 
-void plan_free(struct plan *plan);
+void plan_discard(struct plan *plan);
 
 /* Drawing: history/plan.c. A `struct planned` lives as long as its plan. */
 
@@ -134,7 +134,7 @@ int plan_list(const struct plan *plan, uint64_t directory, struct buffer *childr
 /* One name that the inode will have. -ENOENT for the root, and if it will have none. */
 int plan_step(const struct plan *plan, uint64_t ino, struct step *step);
 
-int plan_remark(struct plan *plan, struct effect effect, struct view view, struct step step);
+int plan_remark(struct plan *plan, struct deed deed, struct view view, struct step step);
 
 /* Permission: history/plan_permit.c. The questions give 1 or 0. */
 

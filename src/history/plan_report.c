@@ -108,9 +108,9 @@ static int find_name(const struct plan *plan, const struct binding *name, bool p
     return find_path(plan, plan->view, step, planned, path);
 }
 
-static int add_effect(struct report *report, enum effect_kind kind, const struct planned *planned)
+static int add_deed(struct report *report, enum deed_kind kind, const struct planned *planned)
 {
-    return effects_add(report->effects, (struct effect){kind, .type = planned->after.mode & S_IFMT},
+    return effects_add(report->effects, (struct deed){kind, .type = planned->after.mode & S_IFMT},
                        buffer_slice(&report->path), buffer_slice(&report->from));
 }
 
@@ -141,19 +141,19 @@ static int report_names(struct report *report, const struct planned *planned)
     for (const struct binding *name = planned->new_names; name; name = name->next_after) {
         if (name->before == planned)
             continue;
-        enum effect_kind kind = is_replacement(name) ? EFFECT_CHANGED : EFFECT_ADDED;
+        enum deed_kind kind = is_replacement(name) ? DEED_CHANGED : DEED_ADDED;
         if (lost) {
-            kind = EFFECT_RENAMED;
+            kind = DEED_RENAMED;
             TRY(find_name(report->plan, lost, false, &report->from));
             lost = next_lost(lost->next_before);
         }
         TRY(find_name(report->plan, name, true, &report->path));
         if (!is_new_conflict(planned) && !is_new_conflict(name->directory))
-            TRY(add_effect(report, kind, planned));
+            TRY(add_deed(report, kind, planned));
     }
     for (; lost; lost = next_lost(lost->next_before)) {
         TRY(find_name(report->plan, lost, false, &report->path));
-        TRY(is_replacement(lost) ? 0 : add_effect(report, EFFECT_REMOVED, planned));
+        TRY(is_replacement(lost) ? 0 : add_deed(report, DEED_REMOVED, planned));
     }
     return 0;
 }
@@ -173,7 +173,7 @@ static int report_state(struct report *report, const struct planned *planned)
     int result = plan_step(report->plan, planned_ino(planned), &step);
     TRY(result == -ENOENT ? 0 : result);
     TRY(find_path(report->plan, report->plan->view, step, true, &report->path));
-    return add_effect(report, EFFECT_CHANGED, planned);
+    return add_deed(report, DEED_CHANGED, planned);
 }
 
 int plan_report_remarks(const struct plan *plan, struct effects *effects)
@@ -182,7 +182,7 @@ int plan_report_remarks(const struct plan *plan, struct effects *effects)
     for (size_t i = 0; i < plan->remarks.count; i++) {
         const struct remark *remark = &plan->remarks.items[i];
         TRY(find_path(plan, remark->view, remark->step, true, &path));
-        TRY(effects_add(effects, remark->effect, buffer_slice(&path), NO_DATA));
+        TRY(effects_add(effects, remark->deed, buffer_slice(&path), NO_DATA));
     }
     effects_sort(effects);
     return 0;

@@ -4,21 +4,21 @@
 #include "volume/path.h"
 #include "volume/shift.h"
 
-int label_check(const struct volume *volume, const char *kind, struct slice name,
-                struct error *error)
+static int check_name(const struct volume *volume, struct slice name, struct error *error)
 {
     if (name.size > LABEL_LIMIT)
-        return error_set(error, -EINVAL, "the name of a %s has at most %d bytes", kind,
+        return error_set(error, -EINVAL, "the name of a snapshot has at most %d bytes",
                          LABEL_LIMIT);
     struct moment moment;
     if (name_is_valid(name) && !memchr(name.data, volume->options.separator, name.size) &&
         moment_parse(name, &moment) == 0 && moment.kind == MOMENT_SNAPSHOT &&
         !slice_is(name, VERSIONS_SUFFIX))
         return 0;
-    return error_set(error, -EINVAL,
-                     "'%.*s' cannot name a %s: start with a letter, use no '/' or '%c', and avoid "
-                     "what already means a moment, such as r12, now or yesterday",
-                     (int)name.size, (const char *)name.data, kind, volume->options.separator);
+    return error_set(
+        error, -EINVAL,
+        "'%.*s' cannot name a snapshot: start with a letter, use no '/' or '%c', and avoid "
+        "what already means a moment, such as r12, now or yesterday",
+        (int)name.size, (const char *)name.data, volume->options.separator);
 }
 
 static int check_name_free(struct view view, struct slice name, struct error *error)
@@ -72,7 +72,7 @@ static int take(struct volume *volume, const struct caller *caller, struct snaps
 int snapshot_take(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,
                   struct error *error)
 {
-    TRY(snapshot->name.size ? label_check(volume, "snapshot", snapshot->name, error) : 0);
+    TRY(snapshot->name.size ? check_name(volume, snapshot->name, error) : 0);
     if (snapshot->moment == PRESENT)
         volume_write_back(volume);
     return take(volume, caller, snapshot, error);

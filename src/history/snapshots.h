@@ -9,10 +9,6 @@
 
 #define LABEL_LIMIT 200 /* bytes in the name of a snapshot or a clone */
 
-/* 0, or -EINVAL with the reason. `kind` is "snapshot" or "clone". */
-int label_check(const struct volume *volume, const char *kind, struct slice name,
-                struct error *error);
-
 /*
  * The caller sets `line`, `moment`, `ino`, `scheduled` and `name`; this sets `time` and `uid`. The
  * moment may be PRESENT, which takes in dirty mapped pages and is replaced by its number. `path` is

@@ -1,0 +1,44 @@
+#include "cli/arguments.h"
+#include "cli/confirm.h"
+#include "cli/restoring.h"
+#include "cli/wayback.h"
+
+static int revert(struct invocation *call, const char *path)
+{
+    AUTO_JSON *request = NULL;
+    TRY(restoring_wayback(call, path, &request));
+    return restoring_run(call, request, path, NULL, false);
+}
+
+/* One file's failure does not hold up the rest. The last is the command's own. */
+static int run(struct invocation *call)
+{
+    struct error last = {0};
+    int failure = 0;
+    for (size_t i = 0; i < call->operands.count && !call->misused; i++) {
+        call->error.text[0] = 0;
+        int result = revert(call, call->operands.items[i]);
+        if (result < 0 && failure)
+            output_notice("%s", error_text(&last, failure));
+        if (result < 0) {
+            failure = result;
+            last = call->error;
+        }
+    }
+    call->error = last;
+    return failure;
+}
+
+const struct command command_vrevert = {
+    .name = "vrevert",
+    .usage = "[-n N] [-d DATE] FILE...",
+    .summary = "take back the newest changes of files",
+    .details = "Takes back the newest N changes of each FILE, as vstat counts them, or all since\n"
+               "DATE. With neither, it takes back all but the one that made the file. A directory\n"
+               "goes back with all that it holds. No history is lost.\n",
+    .example = "vrevert -n 2 notes",
+    .options = OPTIONS(&option_number, &option_date, &option_dry_run),
+    .min_operands = 1,
+    .max_operands = SIZE_MAX,
+    .run = run,
+};
