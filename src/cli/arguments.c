@@ -34,6 +34,13 @@ static int take_option(struct parser *parser, const struct command_option *optio
     return array_push(&call->options, (struct given_option){option, value});
 }
 
+/* It also stands among the options, as the value of none, so that their order is known. */
+static int take_operand(struct invocation *call, const char *word)
+{
+    TRY(array_push(&call->operands, word));
+    return array_push(&call->options, (struct given_option){NULL, word});
+}
+
 static int parse_long(struct parser *parser, const char *word)
 {
     const char *end = strchrnul(word, '=');
@@ -91,7 +98,7 @@ int arguments_parse(struct invocation *call, char *const *words)
     while (*parser.words) {
         const char *word = *parser.words++;
         if (options_ended || word[0] != '-' || !word[1])
-            TRY(array_push(&call->operands, word));
+            TRY(take_operand(call, word));
         else if (word[1] != '-')
             TRY(parse_letters(&parser, word + 1));
         else if (word[2])
@@ -127,6 +134,15 @@ const char *option_value(const struct invocation *call, const struct command_opt
 {
     const struct given_option *given = find_last(call, option);
     return given ? given->value : NULL;
+}
+
+size_t option_position(const struct invocation *call, const struct command_option *option)
+{
+    const struct given_option *given = find_last(call, option);
+    size_t operands = 0;
+    for (const struct given_option *at = call->options.items; given && at < given; at++)
+        operands += at->option == NULL;
+    return operands;
 }
 
 int option_count(struct invocation *call, const struct command_option *option, int64_t *count)

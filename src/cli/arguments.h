@@ -22,6 +22,9 @@ bool option_given(const struct invocation *call, const struct command_option *op
 /* The last value given, or NULL. */
 const char *option_value(const struct invocation *call, const struct command_option *option);
 
+/* How many operands stood before the option, when it was last given. */
+size_t option_position(const struct invocation *call, const struct command_option *option);
+
 /* A whole number of at least 1, or else a usage error. Leaves `count` alone if none was given. */
 int option_count(struct invocation *call, const struct command_option *option, int64_t *count);
 

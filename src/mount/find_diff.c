@@ -89,7 +89,7 @@ static int set_side(json_t *object, const struct state *state, const char *const
     const struct inode *inode = &state->inode;
     if (!state_exists(state))
         return 0;
-    TRY(json_set_number(object, keys[0], (int64_t)inode->size));
+    TRY(json_set_number(object, keys[0], inode->dropped ? 0 : (int64_t)inode->size));
     TRY(json_set_number(object, keys[1], inode->mode & ALLPERMS));
     TRY(json_set_number(object, keys[2], inode->uid));
     return json_set_number(object, keys[3], inode->gid);

@@ -72,7 +72,7 @@ static int describe_row(struct listing *listing, const struct log_row *row, json
     TRY(json_set_path(object, "path", row->path));
     TRY(row->from.size ? json_set_path(object, "from", row->from) : 0);
     TRY(json_set_text(object, "type", type_name(inode->mode)));
-    TRY(json_set_number(object, "size", (int64_t)inode->size));
+    TRY(json_set_number(object, "size", inode->dropped ? 0 : (int64_t)inode->size));
     TRY(set_actor(object, &listing->feed.reader, &change->actor));
     if (listing->query.writes && change->length) {
         TRY(json_set_number(object, "offset", (int64_t)change->offset));

@@ -63,6 +63,7 @@ def test_tt_parts_what_came_before_from_what_comes_after(volume, mnt):
 def test_e2d_prints_the_local_date(new_volume):
     volume = new_volume()
     for typed in ("1797824484", "1797824484.25"):
-        assert volume.run("e2d", typed, env={"TZ": "EAST-1"}).stdout == "2026-12-21 04:41:24+01:00\n"
+        printed = volume.run("e2d", typed, env={"TZ": "EAST-1"}).stdout
+        assert printed == "2026-12-21 04:41:24+01:00\n"
     for typed in ("", "soon", "1.", "9" * 30):
         assert volume.run("e2d", typed, status=2).stdout == ""

@@ -88,7 +88,8 @@ def test_rm_r_works_where_versions_are_shown_and_loses_none(volume, mnt, way):
     assert ("a", "1") in versions(mnt / "dir")
     run("rm", "-r", mnt / "dir")
     assert not (mnt / "dir").exists()
-    assert [read(at(mnt / "dir", "~1") / name) for name in ("a", "a@~1", "sub/f")] == ["2", "1", "2"]
+    old = at(mnt / "dir", "~1")
+    assert [read(old / name) for name in ("a", "a@~1", "sub/f")] == ["2", "1", "2"]
 
 
 def test_versions_hide_what_could_not_be_listed_or_read(mnt):
