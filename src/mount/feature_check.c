@@ -1,3 +1,100 @@
-#include "mount/request.h"
+/* The request "check", and what `yore status` says of damage. */
+#include <fcntl.h>
+#include <inttypes.h>
 
-const struct feature feature_check = {0};
+#include "mount/checking.h"
+#include "mount/request.h"
+#include "upkeep/check.h"
+
+static int send_row(void *request, json_t *row)
+{
+    return request_row(request, row);
+}
+
+static int examine(struct request *request, bool repair, struct check_findings *findings)
+{
+    struct mount *mount = request->mount;
+    const struct checking checking = {request_progress(request), .caller = &request->caller,
+                                      .healers = {NULL, NULL, mount}};
+    if (repair) {
+        volume_write_back(request->volume);
+        TRY(check_repair(request->volume, &checking, findings));
+    } else {
+        TRY(check_survey(mount->store, &checking, findings));
+    }
+    if (findings_count(findings, CHECK_DAMAGED) || json_get_flag(request->body, "dry-run"))
+        return 0;
+    mount->failed_reads = 0;
+    return request->volume->options.read_only ? 0 : check_note_sound(mount->store);
+}
+
+static int serve_check(struct request *request)
+{
+    TRY(request_require_owner(request, "check it"));
+    bool repair =
+        json_get_flag(request->body, "repair") && !json_get_flag(request->body, "dry-run");
+    if (store_failure(request->mount->store))
+        return error_set(&request->error, -EROFS,
+                         "writing to the store has failed; unmount it, and check the store");
+    if (repair && request->volume->options.read_only)
+        return error_set(&request->error, -EROFS,
+                         "the volume is read-only; unmount it, and repair the store");
+    AUTO_FINDINGS findings = {0};
+    int result = examine(request, repair, &findings);
+    if (result < 0)
+        return check_explain(result, repair, &request->error);
+    return check_report(&findings, send_row, request, request->done);
+}
+
+static int note_lost_end(struct mount *mount, struct error *error)
+{
+    int result = store_note_lost_end(mount->store);
+    if (result < 0) /* a full disk must mount */
+        report(&mount->reporter, "cannot note that the end of the log is lost: %s",
+               strerror(-result));
+    return 0;
+}
+
+static int add_problems(const struct mount *mount, const struct check_status *known, json_t *status)
+{
+    if (known->places)
+        TRY(status_add_problem(status,
+                               "damaged places in the log: %" PRIu64 ", of which %" PRIu64
+                               " lost whole changes; run 'yore check'",
+                               known->places, known->lost));
+    if (known->lost_end)
+        TRY(status_add_problem(status, "the end of the log was lost; run 'yore check'"));
+    if (known->unrepaired)
+        TRY(status_add_problem(
+            status, "findings that the last repair left damaged: %" PRIu64 "; run 'yore check'",
+            known->unrepaired));
+    if (mount->failed_reads)
+        TRY(status_add_problem(status, "reads that met damaged data: %" PRIu64 "; run 'yore check'",
+                               (uint64_t)mount->failed_reads));
+    return 0;
+}
+
+static int add_status(struct request *request, json_t *status)
+{
+    const struct mount *mount = request->mount;
+    AUTO_READER reader;
+    store_begin(mount->store, &reader);
+    struct check_status known;
+    TRY(check_status(&reader, &known));
+    TRY(add_problems(mount, &known, status));
+    bool aside = faccessat(store_folder(mount->store), ASIDE_FOLDER, F_OK, 0) == 0;
+    TRY(json_set_number(status, "known_losses", (int64_t)known.losses));
+    TRY(json_set_flag(status, "set_aside", aside));
+    if (known.losses)
+        TRY(status_add_line(status, "Known losses", "%" PRIu64 "; 'yore check' lists them",
+                            known.losses));
+    return aside ? status_add_line(status, "Set aside",
+                                   "damaged files, in the store's folder " ASIDE_FOLDER "/")
+                 : 0;
+}
+
+const struct feature feature_check = {
+    .requests = (const struct request_type[]){{"check", serve_check}, {0}},
+    .open = note_lost_end,
+    .status = add_status,
+};

@@ -15,6 +15,7 @@ struct apply {
     struct buffer *value;
     struct pieces added; /* ranges of one chunk, waiting for their row */
     uint64_t added_ino;
+    struct ARRAY(struct inode) cleared; /* files that the change makes sound again */
 };
 
 int apply_row(struct indexer *indexer, const struct key *key)
@@ -47,6 +48,30 @@ static int holds_change(void *context, const struct damage *damage)
     return damage->lost && change > damage->after && change < damage->before;
 }
 
+/* 1 if the state that `inode` follows was lost, or the start of its line was; else 0. */
+static int follows_loss(struct apply *apply, const struct inode *inode)
+{
+    struct line line;
+    uint64_t id = apply->change->line;
+    int result = id == MAIN_LINE ? 0 : reader_line(&apply->reader, id, &line);
+    if (result < 0)
+        return result == -ENOENT ? 1 : result;
+    return timeline_damage(&apply->reader, holds_change, (void *)&inode->previous);
+}
+
+/* Whether the change says what every byte of the file is. */
+static bool states_all(const struct change *change, const struct inode *inode)
+{
+    uint64_t stated = 0;
+    for (struct facts facts = facts_of(change); stated < inode->size && facts_next(&facts);) {
+        const struct piece *piece = &facts.fact.piece;
+        if (facts.fact.kind == FACT_RANGE && facts.fact.ino == inode->ino &&
+            piece->offset < inode->size)
+            stated += min_u64(piece->length, inode->size - piece->offset);
+    }
+    return stated == inode->size;
+}
+
 static int apply_inode(struct apply *apply, struct inode inode)
 {
     struct inode before = {0};
@@ -55,14 +80,16 @@ static int apply_inode(struct apply *apply, struct inode inode)
     inode.change = apply->change->number;
     inode.versions = before.versions + (inode.version != before.version) + inode.folded;
     inode.suspect = before.suspect;
-    const struct checkpoint *reached = &apply->indexer->reached;
-    if (reached->losses && inode.previous != before.change) {
-        int lost = timeline_damage(&apply->reader, holds_change, &inode.previous);
+    if (apply->indexer->reached.losses && inode.previous != before.change) {
+        int lost = follows_loss(apply, &inode);
         TRY(lost);
         inode.suspect |= lost > 0;
     }
     /* Whatever is left of a directory is more use than an error. */
-    inode.suspect &= !S_ISDIR(inode.mode) && inode.size > 0;
+    if (inode.suspect && (S_ISDIR(inode.mode) || states_all(apply->change, &inode))) {
+        inode.suspect = false;
+        TRY(S_ISREG(inode.mode) ? array_push(&apply->cleared, inode) : 0);
+    }
 
     struct key subject;
     key_of_inode(&subject, ROW_INODE, apply->change->line, inode.ino);
@@ -187,6 +214,27 @@ static int apply_range(struct apply *apply, const struct fact *fact)
     return 0;
 }
 
+/*
+ * A lost change may have shrunk the file, and so have left bytes past its end that would come back
+ * if it grew. The chunk in which it ends gets its row again, with the hole.
+ */
+static int void_past_end(struct apply *apply, const struct inode *inode)
+{
+    uint64_t chunk = inode->size / CHUNK_SIZE;
+    for (struct facts facts = facts_of(apply->change); facts_next(&facts);) {
+        if (facts.fact.kind != FACT_RANGE || facts.fact.ino != inode->ino)
+            continue;
+        struct piece piece = facts.fact.piece;
+        uint64_t from = max_u64(piece.offset, chunk * CHUNK_SIZE);
+        uint64_t to = min_u64(piece.offset + piece.length, inode->size);
+        if (from < to)
+            TRY(add_to_chunk(apply, inode->ino, piece_cut(piece, from, to), chunk));
+    }
+    struct piece hole = {.offset = inode->size, .length = FILE_SIZE_LIMIT + 1 - inode->size};
+    TRY(apply_range(apply, &(struct fact){FACT_RANGE, inode->ino, .piece = hole}));
+    return finish_chunk(apply);
+}
+
 static int apply_value(struct apply *apply, struct key *subject, const struct fact *fact)
 {
     key_add_name(subject, fact->name);
@@ -243,6 +291,8 @@ static int apply_facts(struct apply *apply)
         TRY(relieve_memory(apply));
     }
     TRY(finish_chunk(apply));
+    for (size_t i = 0; i < apply->cleared.count; i++)
+        TRY(void_past_end(apply, &apply->cleared.items[i]));
     for (struct facts facts = facts_of(apply->change); has_names && facts_next(&facts);) {
         TRY(facts.fact.kind == FACT_NAME ? apply_fact(apply, &facts.fact) : 0);
         TRY(relieve_memory(apply));
@@ -275,5 +325,6 @@ int apply_change(struct indexer *indexer, const struct change *change, uint64_t 
         result = apply_stub(&apply, position);
     reader_end(&apply.reader);
     free(apply.added.items);
+    free(apply.cleared.items);
     return result;
 }

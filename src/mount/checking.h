@@ -1,0 +1,33 @@
+/* `yore check` for a store that no daemon serves, and what that shares with the request "check". */
+#pragma once
+
+#include "base/error.h"
+#include "base/json.h"
+#include "store/progress.h"
+
+struct check_findings;
+
+/* Gets the findings, one by one. A row may be changed. */
+typedef int (*check_row_fn)(void *context, json_t *row);
+
+struct unmounted_check {
+    const char *store;
+    const char *plain; /* the directory of its plain copy, or NULL */
+    bool repair;
+    struct progress progress;
+    check_row_fn each;
+    void *context;
+};
+
+/*
+ * Writes nothing to the store unless there is something to repair, and fills in `done` as the
+ * request does. For a repair, root becomes the store's owner for good.
+ */
+int check_unmounted(const struct unmounted_check *check, json_t *done, struct error *error);
+
+/* Passes on the rows, and counts them in `done`. */
+int check_report(const struct check_findings *findings, check_row_fn each, void *context,
+                 json_t *done);
+
+/* Says why a check or a repair could not go on, and returns `result`. */
+int check_explain(int result, bool repair, struct error *error);
