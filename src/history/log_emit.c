@@ -36,7 +36,7 @@ int log_mark_snapshots(struct log_walk *walk)
 
 static int name_snapshot(struct log_walk *walk, const struct mark *mark)
 {
-    struct snapshot snapshot;
+    struct snapshot snapshot = {0};
     int result = access_check(view_at(walk->view, mark->moment), mark->ino, walk->query->caller, 0);
     if (result == 0)
         result = snapshot_by_time(view_at(walk->view, PRESENT), mark->time, &snapshot);

@@ -299,7 +299,7 @@ static int each_in_stretch(const struct trail *trail, const struct stretch *stre
 {
     bool repeated = stretch->unique <= stretch->last - stretch->first;
     for (uint64_t moment = stretch->to; moment >= stretch->from; repeated = false) {
-        struct holding holding;
+        struct holding holding = {0};
         int result = last_holding(trail->view, stretch, moment, &holding);
         if (result < 0)
             return result == -ENOENT ? 0 : result;
