@@ -64,6 +64,8 @@ int serve_snapshot(struct request *request)
     struct snapshot snapshot = {.name = buffer_slice(&name)};
     TRY(find_subject(request, &snapshot, &path));
     TRY(snapshot_take(request->volume, &request->caller, &snapshot, &request->error));
+    /* Were a power cut to take it, its time would still work, and mean an earlier state. */
+    TRY(store_sync(request->volume->store));
     snapshot.path = buffer_slice(&path);
     return describe_snapshot(request->done, &snapshot);
 }
