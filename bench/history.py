@@ -124,10 +124,11 @@ def compare_sizes(settings: Settings) -> None:
             found["undo of rm -r of all, µs a file"] = [sample_whole(settings, root, count)]
 
     small, large = samples
+    rival_times = large["btrfs snapshot"]
     rows = [["", *(f"{count:,} files" for count in SIZES), "ratio", "to btrfs"]]
     rows += [[label, median_with_spread(small[label], 1), median_with_spread(large[label], 1),
               ratio(large[label], small[label]),
-              ratio(large[label], large["btrfs snapshot"]) if label in ("snapshot", "clone") else ""]
+              ratio(large[label], rival_times) if label in ("snapshot", "clone") else ""]
              for label in small]
     print_table("Milliseconds to use history, with the start of the command", rows)
 

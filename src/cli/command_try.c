@@ -40,9 +40,13 @@ static int choose_fate(struct invocation *call, const char *name, int status, en
     if (option_given(call, &option_merge) && status == 0)
         return 0;
     bool changes = false;
-    TRY(effects_merge(call, ".", name, true, &changes));
-    *fate = !changes || option_given(call, &option_discard) ? DISCARD : KEEP;
-    if (!changes)
+    bool discard = option_given(call, &option_discard);
+    int result = effects_merge(call, ".", name, true, &changes);
+    TRY(discard ? 0 : result);
+    *fate = !changes || discard ? DISCARD : KEEP;
+    if (result < 0)
+        output_notice("cannot list the changes: %s", error_text(&call->error, result));
+    else if (!changes)
         output_notice("the command changed nothing in this volume");
     if (*fate == KEEP && can_ask()) {
         char answer = ask("Merge these changes, discard them, or keep the clone? [m/d/K]");

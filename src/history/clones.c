@@ -9,6 +9,9 @@
 #include "volume/access.h"
 #include "volume/handle.h"
 
+/* The kernel tells of a closed file only some time after close has returned. */
+#define RELEASE_WAIT (500 * MILLISECOND)
+
 #define SHOWN(name) (int)min_u64((name).size, NAME_LIMIT), (const char *)(name).data
 
 /* In a clone, the owner of a file or a directory can give themselves any permission. */
@@ -228,8 +231,8 @@ int clone_merge(struct volume *volume, struct slice name, struct merge merge,
     return effects->change ? conflicts_settle(volume, task.merge.line, &(size_t){0}) : 0;
 }
 
-int clone_delete(struct volume *volume, const struct caller *caller, struct slice name,
-                 struct error *error)
+static int try_deleting(struct volume *volume, const struct caller *caller, struct slice name,
+                        struct error *error)
 {
     AUTO_EDIT edit;
     AUTO_ARRAY struct openings openings = {0};
@@ -245,4 +248,16 @@ int clone_delete(struct volume *volume, const struct caller *caller, struct slic
     }
     TRY(edit_clone(&edit, &clone, false));
     return edit_commit(&edit, NO_DATA);
+}
+
+int clone_delete(struct volume *volume, const struct caller *caller, struct slice name,
+                 struct error *error)
+{
+    int64_t deadline = clock_steady() + RELEASE_WAIT;
+    const struct timespec pause = clock_split(RELEASE_WAIT / 100);
+    int result = 0;
+    while ((result = try_deleting(volume, caller, name, error)) == -EBUSY &&
+           clock_steady() < deadline)
+        nanosleep(&pause, NULL);
+    return result;
 }

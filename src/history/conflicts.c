@@ -33,13 +33,13 @@ int conflicts_each(struct view view, inode_fn each, void *context)
     return visit_marked(view, (struct visit){each, context, false});
 }
 
-/* Whether the bundle's files can have their names back, `freed` being about to go. */
+/* Whether the bundle's names are free, and are still those of a file and its journals. */
 static int can_unpack(struct plan *plan, const struct buffer *listing, const struct step *freed)
 {
     for (struct children children = children_of(listing); children_next(&children);) {
         uint64_t held = 0;
         TRY(plan_peek(plan, freed->directory, children.name, &held));
-        if (held)
+        if (held || !slice_starts(children.name, slice_text(freed->name)))
             return 0;
     }
     return 1;
@@ -116,6 +116,7 @@ static int add_due(void *context, const struct inode *inode)
     AUTO_LOADED last = {0};
     TRY(timeline_load(search->view.reader, inode->change, &last));
     struct due due = {inode->ino, .actor = last.change.actor};
+    due.actor.machine = 0; /* this one */
     TRY(timeline_each(search->view, inode->change - 1, NEWEST_FIRST, find_removal, &due));
     return array_push(&search->found, due);
 }
@@ -146,11 +147,11 @@ int conflicts_settle(struct volume *volume, uint64_t line, size_t *waiting)
     struct search search = {0};
     int result = HEALING(volume->store, find_due(volume, line, &search));
     *waiting = 0;
-    for (size_t i = 0; i < search.found.count && result == 0; i++) {
-        if (search.found.items[i].removing)
-            ++*waiting;
-        else
-            result = settle(volume, line, &search.found.items[i]);
+    for (size_t i = 0; i < search.found.count; i++) {
+        struct due *due = &search.found.items[i];
+        int failure = due->removing ? 0 : settle(volume, line, due);
+        *waiting += due->removing;
+        result = result ? result : failure;
     }
     free(search.found.items);
     return result;

@@ -98,7 +98,11 @@ static int can_stand_in(const struct grafting *grafting, uint64_t held, const st
     int needed = tree_holds(grafting->from, grafting->source_top, held);
     if (needed)
         return needed < 0 ? needed : 0;
-    return can_become(grafting->plan, &present, source);
+    /* Whether two files are equal tells of what they hold. */
+    int fits = plan_may_read(grafting->plan, &present);
+    if (fits > 0)
+        fits = plan_may_read(grafting->plan, source);
+    return fits > 0 ? can_become(grafting->plan, &present, source) : fits;
 }
 
 /* The inode that is to be the source's likeness, or 0 for a new one. */
@@ -132,6 +136,8 @@ static int update(const struct grafting *grafting, struct planned *target,
     if (!plan_may_own(plan, &target->before))
         return 0;
     TRY(plan_take_metadata(target, source));
+    int readable = target->wishes ? plan_may_read(plan, source) : 1;
+    TRY(readable ? readable : plan_refuse(plan, target, -EACCES, "you may not read that version"));
     plan_concede(plan, target);
     if (grafting->graft.keep_times)
         plan_take_times(target, source);

@@ -87,10 +87,15 @@ static int overlay_metadata(struct overlay *overlay)
     return states_compare_attributes(overlay->base, overlay->over, overlay_attribute, overlay);
 }
 
-static int find_clash(struct trio *trio, struct overlay overlay)
+static int find_clash(const struct plan *plan, struct trio *trio, struct overlay overlay)
 {
-    int same = 1;
-    if (trio->their_content && trio->our_content)
+    const struct state *ours = &trio->states[OURS];
+    bool both = trio->their_content && trio->our_content;
+    /* The outcome must not tell of a file that the caller cannot read. */
+    bool telling =
+        both || (overlay.over == ours && ours->inode.change != overlay.base->inode.change);
+    int same = telling && !S_ISDIR(ours->inode.mode) ? plan_may_read(plan, ours) : 1;
+    if (both && same > 0)
         same = states_same_content(&trio->states[OURS], &trio->states[THEIRS]);
     TRY(same);
     TRY(same && trio_has(trio, BASE) ? overlay_metadata(&overlay) : 0);
@@ -121,7 +126,7 @@ static int merge_states(struct merging *merging, struct trio *trio)
     bool replaced = !planned_existed(trio->result);
     struct overlay overlay = {&states[BASE], &states[replaced ? THEIRS : OURS],
                               .over = &states[replaced ? OURS : THEIRS]};
-    TRY(find_clash(trio, overlay));
+    TRY(find_clash(merging->plan, trio, overlay));
     if (trio->clash) {
         /* A directory has no two sides to show, so our permissions stay. */
         if (S_ISDIR(states[OURS].inode.mode))

@@ -25,6 +25,8 @@ static int new_marked(struct plan *plan, const struct planned *parent, bool bund
     TRY(draw_number(plan->view.reader, bundle, &ino));
     TRY(plan_inode(plan, ino, directory));
     TRY(plan_take_all(*directory, planned_existed(parent) ? &parent->before : &parent->source));
+    for (struct wish *wish = (*directory)->wishes; wish; wish = wish->next)
+        wish->present &= !slice_starts(wish->name, slice_text("user."));
     (*directory)->touched = true;
     return 0;
 }

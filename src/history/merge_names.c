@@ -245,7 +245,8 @@ static int is_covered(struct merging *merging, const struct trio *trio, const st
         trio->states[THEIRS].inode.links > 1 || trio->clash)
         return 0;
     const struct state *content = held->takes_content ? &held->source : &held->before;
-    return states_same_content(content, &trio->result->source);
+    int readable = plan_may_read(merging->plan, content);
+    return readable > 0 ? states_same_content(content, &trio->result->source) : readable;
 }
 
 static int give_name(struct merging *merging, const struct placement *home)

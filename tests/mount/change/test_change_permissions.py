@@ -138,3 +138,15 @@ def test_only_the_owner_clones_where_set_uid_files_work(new_volume):
     populate(volume.path, {"f": "f"})
     assert "suid" in refused(volume, "clone", "twin", volume.path)
     assert read(clone(volume, "twin") / "f") == "f"
+
+
+def test_no_dry_run_tells_whether_a_private_file_equals_a_guess(volume, mnt, shared):
+    twin = clone(volume, "twin", user=ALICE)
+    command("echo 1234 > shared/pin", twin, ALICE)
+    command("echo 1234 > guess", shared, ALICE)
+    command("umask 077; echo 1234 > pin", shared, BOB)
+    assert "conflict" in refused(volume, "merge", "twin", mnt, "--dry-run")
+    copy = ("--at", volume.moment(), "--force", "--dry-run", "--to")
+    assert "may not read" in refused(volume, "restore", shared / "pin", *copy, shared / "guess")
+    assert "1 changed" in volume.run("restore", shared / "guess", *copy, shared / "pin",
+                                     user=ALICE).stdout

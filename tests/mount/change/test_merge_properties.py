@@ -14,7 +14,8 @@ NAMES = ["a", "b", "c", "d", ".git"]
 
 def is_ending_conflict(path):
     status = outcome(os.stat, path)
-    return not isinstance(status, str) and status.st_ino >> 47 == 1 and len(outcome(os.listdir, path)) < 2
+    marked = not isinstance(status, str) and status.st_ino >> 47 == 1
+    return marked and len(outcome(os.listdir, path)) < 2
 
 
 def scribble(root, chooser, steps, label):

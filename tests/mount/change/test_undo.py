@@ -97,7 +97,7 @@ def test_a_new_volume_has_nothing_to_undo(volume, mnt):
     ("mv top b", "printf edited > b", "b", {**TREE, "top": "edited"}),
     ("mkdir d; touch d/f", "touch d/g", "d", {**TREE, "d/g": ""}),
 ])
-def test_later_changes_are_named_and_stop_it_unless_forced(volume, mnt, script, later, path, forced):
+def test_later_changes_stop_it_unless_forced(volume, mnt, script, later, path, forced):
     populate(mnt, TREE)
     command(script, mnt)
     chosen = last_command(volume)
@@ -142,3 +142,20 @@ def test_it_succeeds_beside_a_busy_writer_and_prints_a_bounded_list(volume, mnt)
     assert len(json_lines(listed)) == 301 and "261 more" in printed
     assert read(mnt / "d/299") == "299"
     assert_sound(mnt)
+
+
+def test_a_tree_deeper_than_any_path(volume, mnt):
+    def descend(make):
+        folder = os.open(mnt, os.O_RDONLY)
+        for _ in range(1500):
+            if make:
+                os.mkdir("dir", dir_fd=folder)
+            inner = os.open("dir", os.O_RDONLY, dir_fd=folder)
+            os.close(folder)
+            folder = inner
+        os.close(folder)
+
+    descend(make=True)
+    command("rm -r dir", mnt)
+    assert "1500 added" in volume.run("undo", mnt).stdout
+    descend(make=False)
