@@ -23,9 +23,6 @@ static int encode_next(struct buffer *value, struct position *position)
     put_u8(value, position->linked);
     put_varint(value, position->number);
     put_entry_id(value, position->id);
-    put_signed(value, position->time);
-    put_varint(value, position->root);
-    put_entry_id(value, position->own);
     put_varint(value, position->base);
     put_varint(value, position->merged);
     put_varint(value, position->line);
@@ -42,9 +39,6 @@ static int take_if_newer(int found, const struct slice *value, struct position *
     read.linked = get_at_most(&decoder, 1);
     read.number = get_varint(&decoder);
     read.id = get_entry_id(&decoder);
-    read.time = get_signed(&decoder);
-    read.root = get_varint(&decoder);
-    read.own = get_entry_id(&decoder);
     read.base = get_varint(&decoder);
     read.merged = get_varint(&decoder);
     read.line = get_varint(&decoder);
@@ -92,7 +86,7 @@ int sync_hold(struct reader *reader, struct sync_hold *hold)
     int replays = reader_notes(reader, slice_text(REPLAY_NOTE), stop_at_first, NULL);
     TRY(replays);
     TRY(position_load(reader, &position));
-    *hold = (struct sync_hold){position.linked, position.base,
+    *hold = (struct sync_hold){position.linked, replays ? 0 : position.base,
                                position.linked && (offers || replays || position.merged)};
     return 0;
 }

@@ -25,9 +25,6 @@ struct position {
 
     uint64_t number; /* of the newest entry that the main line includes; 0 for none */
     struct entry_id id;
-    int64_t time;        /* of that entry */
-    uint64_t root;       /* the entry that its history starts with */
-    struct entry_id own; /* the last entry that this store wrote */
 
     uint64_t base; /* the last moment at which the main line was a state of the trunk */
     /* If other machines' changes were merged with unsent ones since: */
@@ -55,7 +52,7 @@ struct sync_hold {
     /*
      * The remote has, or has had, the main line up to this moment; 0 if nothing has been sent.
      * Neither may alter what the main line shows at this moment. Pruning must also leave every
-     * later change, of any line, as it is. It only moves forward while the volume is linked.
+     * later change, of any line, as it is. It is also 0 during a replay, which may share any bytes.
      */
     uint64_t base;
     bool busy; /* a sync is unfinished, and purging must wait for it */

@@ -288,18 +288,38 @@ static int read_frames(const struct reading *reading, const struct frame_table *
     return explain(sealed, reading->name, result, error);
 }
 
+/* Leaves the object's first bytes in the kit. */
+static int fetch_table(struct kit *kit, enum patience patience, const char *name,
+                       struct frame_table **table, struct error *error)
+{
+    struct sealed *sealed = kit->owner;
+    TRY(remote_get_range(sealed->remote, patience, name, 0, frames_start(SEALED_CONTENT_LIMIT),
+                         &kit->object, error));
+    int result = frames_read_table(binding_of(sealed, name), buffer_slice(&kit->object), table);
+    if (result < 0)
+        return explain(sealed, name, result, error);
+    remember_table(sealed, name, frames_copy_table(*table));
+    return 0;
+}
+
 static int read_afresh(const struct reading *reading, struct error *error)
 {
-    struct sealed *sealed = reading->kit->owner;
-    struct buffer *start = &reading->kit->object;
-    TRY(remote_get_range(sealed->remote, reading->patience, reading->name, 0,
-                         frames_start(SEALED_CONTENT_LIMIT), start, error));
     AUTO_FREE struct frame_table *table = NULL;
-    int result = frames_read_table(binding_of(sealed, reading->name), buffer_slice(start), &table);
-    if (result < 0)
-        return explain(sealed, reading->name, result, error);
-    remember_table(sealed, reading->name, frames_copy_table(table));
-    return read_frames(reading, table, buffer_slice(start), error);
+    TRY(fetch_table(reading->kit, reading->patience, reading->name, &table, error));
+    return read_frames(reading, table, buffer_slice(&reading->kit->object), error);
+}
+
+int sealed_size(struct sealed *sealed, enum patience patience, const char *name, uint64_t *size,
+                struct error *error)
+{
+    TRY(check_name(name, error));
+    AUTO_KIT *kit = borrow_kit(sealed);
+    if (!kit)
+        return explain(sealed, name, -ENOMEM, error);
+    AUTO_FREE struct frame_table *table = recall_table(sealed, name);
+    TRY(table ? 0 : fetch_table(kit, patience, name, &table, error));
+    *size = table->content_size;
+    return 0;
 }
 
 int sealed_read(struct sealed *sealed, enum patience patience, const char *name, uint64_t offset,

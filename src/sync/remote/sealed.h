@@ -71,6 +71,10 @@ int sealed_get(struct sealed *sealed, enum patience patience, const char *name, 
 int sealed_read(struct sealed *sealed, enum patience patience, const char *name, uint64_t offset,
                 void *data, size_t size, struct error *error);
 
+/* The size of the content of an object that is never replaced. At most one small request. */
+int sealed_size(struct sealed *sealed, enum patience patience, const char *name, uint64_t *size,
+                struct error *error);
+
 /* Ids are 32 hexadecimal digits and a NUL. */
 #define SEALED_ID_SIZE 33
 

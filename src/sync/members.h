@@ -1,0 +1,15 @@
+/* The members of the volume that this store has heard of, itself included. They are notes. */
+#pragma once
+
+#include "sync/entry.h"
+
+int members_load(struct reader *reader, struct members *members);
+
+/* NULL if there is none. Valid until the next is added. */
+struct member *members_find(const struct members *members, uint32_t machine);
+
+/* Adds the member, or replaces what is known of it. */
+int members_put(struct members *members, const struct member *member);
+
+/* Writes the note, unless it says so already. */
+int member_save(struct store *store, const struct member *member);
