@@ -121,6 +121,9 @@ static int find_store(struct invocation *call, const char *path, struct subject 
     int result = mountpoint_resolve(store, &subject->store);
     if (result < 0)
         return error_system(&call->error, result, "cannot check %s", store);
+    if (mountpoint_of_store(buffer_text(&subject->store), &subject->mount) == 0)
+        return 0;
+    buffer_clear(&subject->mount);
     struct slice absolute = buffer_slice(&subject->store);
     if (given || in_place)
         TRY(buffer_set(&subject->plain, slice_text(path)));

@@ -4,6 +4,7 @@
 
 #include "mount/checking.h"
 #include "mount/request.h"
+#include "plain/plain.h"
 #include "upkeep/check.h"
 
 static int send_row(void *request, json_t *row)
@@ -11,13 +12,20 @@ static int send_row(void *request, json_t *row)
     return request_row(request, row);
 }
 
+static int open_plain(void *context, const struct inode *inode, struct slice path)
+{
+    const struct mount *mount = context;
+    return mount->plain ? plain_open_file(mount->plain, inode) : -ENOENT;
+}
+
 static int examine(struct request *request, bool repair, struct check_findings *findings)
 {
     struct mount *mount = request->mount;
     const struct checking checking = {request_progress(request), .caller = &request->caller,
-                                      .healers = {NULL, NULL, mount}};
+                                      .healers = {open_plain, NULL, mount}};
     if (repair) {
         volume_write_back(request->volume);
+        plain_catch_up(mount->plain); /* it is no use as a healer where it cannot */
         TRY(check_repair(request->volume, &checking, findings));
     } else {
         TRY(check_survey(mount->store, &checking, findings));
@@ -46,8 +54,20 @@ static int serve_check(struct request *request)
     return check_report(&findings, send_row, request, request->done);
 }
 
-static int note_lost_end(struct mount *mount, struct error *error)
+static int find_root(struct store *store)
 {
+    AUTO_READER reader;
+    store_begin(store, &reader);
+    struct inode root;
+    return view_inode(view_of(&reader, MAIN_LINE, PRESENT), ROOT_INO, &root);
+}
+
+static int take_stock(struct mount *mount, struct error *error)
+{
+    /* A mount without a root could not even be asked to repair itself. */
+    if (HEALING(mount->store, find_root(mount->store)) == -ENOENT)
+        return error_set(error, -EIO, "the root directory is lost; run 'yore check --repair %s'",
+                         buffer_text(&mount->store_path));
     int result = store_note_lost_end(mount->store);
     if (result < 0) /* a full disk must mount */
         report(&mount->reporter, "cannot note that the end of the log is lost: %s",
@@ -95,6 +115,6 @@ static int add_status(struct request *request, json_t *status)
 
 const struct feature feature_check = {
     .requests = (const struct request_type[]){{"check", serve_check}, {0}},
-    .open = note_lost_end,
+    .open = take_stock,
     .status = add_status,
 };

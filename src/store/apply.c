@@ -64,10 +64,13 @@ static bool states_all(const struct change *change, const struct inode *inode)
 {
     uint64_t stated = 0;
     for (struct facts facts = facts_of(change); stated < inode->size && facts_next(&facts);) {
-        const struct piece *piece = &facts.fact.piece;
-        if (facts.fact.kind == FACT_RANGE && facts.fact.ino == inode->ino &&
-            piece->offset < inode->size)
-            stated += min_u64(piece->length, inode->size - piece->offset);
+        const struct fact *fact = &facts.fact;
+        if (fact->ino != inode->ino)
+            continue;
+        if (fact->kind == FACT_RANGE && fact->piece.offset < inode->size)
+            stated += min_u64(fact->piece.length, inode->size - fact->piece.offset);
+        if (fact->kind == FACT_ATTRIBUTE && slice_equal(fact->name, SYMLINK_TARGET))
+            stated = fact->value.size;
     }
     return stated == inode->size;
 }
@@ -83,7 +86,8 @@ static int apply_inode(struct apply *apply, struct inode inode)
     if (apply->indexer->reached.losses && inode.previous != before.change) {
         int lost = follows_loss(apply, &inode);
         TRY(lost);
-        inode.suspect |= lost > 0;
+        /* A symlink keeps its target for life. */
+        inode.suspect |= lost > 0 && !(S_ISLNK(inode.mode) && before.change);
     }
     /* Whatever is left of a directory is more use than an error. */
     if (inode.suspect && (S_ISDIR(inode.mode) || states_all(apply->change, &inode))) {

@@ -24,7 +24,7 @@ enum flaw_kind {
     FLAW_BLOCKS,       /* `count` blocks of data in a segment */
     FLAW_PACK,         /* a part of a pack, or a list of packs, that has a second copy */
     FLAW_PACK_LOSS,    /* a part of a pack that has none */
-    FLAW_INDEX,        /* it is damaged, or is not what the log gives */
+    FLAW_INDEX,        /* it is damaged, or from `first` on is not what the log gives */
     FLAW_LOST_CHANGES, /* `count` bytes of log, with the changes from `first` to `last` if any */
     FLAW_LOST_END,     /* the log ends before `first`, but once went on to `last` */
     FLAW_KINDS,

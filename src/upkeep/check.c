@@ -94,12 +94,26 @@ static bool has_damaged(const struct check_findings *findings, unsigned first, u
     return false;
 }
 
+/* The kernel may hold answers of an index that was wrong. */
+static int announce_new_index(struct volume *volume, const struct check_findings *findings)
+{
+    for (size_t i = 0; i < findings->all.count; i++) {
+        const struct check_finding *finding = &findings->all.items[i];
+        if (finding->kind == FLAW_INDEX && finding->flaw.first) {
+            volume_announce_rewrite(volume);
+            return volume_announce(volume, finding->flaw.first - 1, finding->flaw.last);
+        }
+    }
+    return 0;
+}
+
 static int mend(struct volume *volume, const struct checking *checking,
                 struct check_findings *findings)
 {
     AUTO_SURVEY survey;
     TRY(survey_begin(&survey, volume->store, checking, true, findings));
     TRY(recognise_known(volume->store, findings));
+    TRY(announce_new_index(volume, findings));
     TRY(heal_in_place(&survey));
     TRY(restate_present(&survey, volume,
                         has_damaged(findings, FLAW_LOST_CHANGES, FLAW_LOST_CHANGES)));

@@ -22,7 +22,8 @@ struct comparison {
     struct ARRAY(struct damage) losses;
     bool remembers; /* the store's index is older than a loss, and so knows more than the log */
     bool differs;
-    struct buffer doubted; /* keys, as strings */
+    uint64_t first_different; /* change, or 0 */
+    struct buffer doubted;    /* keys, as strings */
 };
 
 static void comparison_free(struct comparison *comparison)
@@ -150,6 +151,8 @@ static int note_difference(struct comparison *comparison, struct slice key, bool
     if (change > comparison->audit->job.head)
         return 0;
     comparison->differs = true;
+    if (!comparison->first_different || change < comparison->first_different)
+        comparison->first_different = change;
     return extra && comparison->remembers ? pass_remembered(comparison, key, change) : 0;
 }
 
@@ -265,7 +268,7 @@ int audit_index(struct audit *audit)
     bool damaged = result == -EUCLEAN;
     TRY(damaged ? 0 : result);
     TRY(conclude(&comparison, damaged));
-    if (damaged || (comparison.differs && !comparison.remembers))
-        return audit_report(audit, (struct flaw){.kind = FLAW_INDEX}, INDEX_FOLDER);
-    return 0;
+    struct flaw flaw = {FLAW_INDEX, .first = comparison.first_different, .last = audit->job.head};
+    bool wrong = damaged || (comparison.differs && !comparison.remembers);
+    return wrong ? audit_report(audit, flaw, INDEX_FOLDER) : 0;
 }

@@ -166,10 +166,26 @@ def test_a_name_that_leads_to_a_removed_file_goes(volume, mnt):
 
 def test_a_lost_root_is_made_again(volume, mnt):
     populate(mnt, {"dir/f": "text"})
-    forget(volume, "r1", "r2")
-    check(volume, "--repair", status=1)
+    volume.unmount()
+    lose(volume, "r1", "r2")
+    volume.drop_index()
+    assert "--repair" in volume.run("mount", *volume.mount_arguments(), status=1).stderr
+    assert ("no-root", "repaired", ".") in told(check(volume, "--repair", status=1))
+    volume.mount()
     assert [read(path) for path in mnt.rglob("f")] == ["text"]
     assert_sound(volume)
+
+
+def test_a_clone_whose_start_is_lost_shows_no_false_zeroes(volume, mnt):
+    populate(mnt, {"f": noise(8 * KIB)})
+    volume.run("clone", "first", mnt)
+    lost = volume.moment()
+    append(mnt / ".yore/clones/first/f", b"more")
+    volume.run("clone", "second", mnt / ".yore/clones/first")
+    forget(volume, lost)
+    check(volume, "--repair", status=1)
+    assert [read(path) for path in (mnt / ".yore/clones/second").glob("lost+found/*")] == ["EIO"]
+    assert (mnt / "f").read_bytes() == noise(8 * KIB)
 
 
 def test_an_index_of_a_log_that_is_whole_again_is_built_anew(volume, mnt, scratch):
@@ -209,6 +225,6 @@ def test_any_tree_is_sound_and_any_loss_is_repaired(volume, mnt, scratch, seed):
     failing = set()
     for folder, _, names in os.walk(mnt):
         for path in (os.path.join(folder, name) for name in names):
-            if outcome(trees.describe, path) == "EIO":
+            if isinstance(outcome(trees.describe, path), str):
                 failing.add(os.lstat(path).st_ino)
     assert failing == {row["inode"] for row in rows}
