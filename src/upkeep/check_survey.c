@@ -200,7 +200,8 @@ static int count_versions(struct survey *survey, struct surveyed_line line,
 static int add_located(struct survey *survey, uint64_t line, struct check_finding *finding)
 {
     struct view view = survey_view(survey, line);
-    const uint64_t moments[] = {view.moment, finding->flaw.last, finding->flaw.first};
+    const struct flaw *flaw = &finding->flaw;
+    const uint64_t moments[] = {view.moment, flaw->last, flaw->first, flaw->first - 1};
     int result = 0;
     for (size_t i = 0; result == 0 && !finding->has_path && i < COUNT_OF(moments); i++)
         result = finding_locate(finding, view_at(view, moments[i]));

@@ -50,7 +50,7 @@ def test_the_stored_bytes_come_back_exactly(in_place, kind, mounted):
     rows = repair(in_place, mounted)
     assert {row["state"] for row in rows} == {"repaired"}
     assert {row["path"] for row in rows if "path" in row} & files.keys()
-    assert victim.read_bytes().startswith(original)
+    assert (in_place.plain / victim.relative_to(in_place.path)).read_bytes().startswith(original)
     assert in_place.moment() == moment
     assert {name: (in_place.at(moment) / name).read_bytes() for name in files} == files
     assert_sound(in_place)

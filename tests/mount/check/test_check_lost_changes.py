@@ -92,7 +92,8 @@ def test_what_only_the_index_remembers_goes_back_into_the_log(volume, mnt):
     lose(volume, *(f"r{number}" for number in range(first, last + 1)))
 
     rows = check(volume, status=1)
-    assert {row["path"] for row in rows if row["finding"] == "forgotten"} >= {"f", "new", "link"}
+    assert {row["path"] for row in rows if row["finding"] == "forgotten"} == {
+        ".", "f", "new", "link", "doomed"}
     check(volume, "--repair", status=1)
     volume.drop_index()
     volume.mount()
