@@ -24,7 +24,7 @@ $(BUILD)/build.ninja:
 	meson setup $(MESON_OPTIONS) $(BUILD)
 
 run: packages-build all
-	scripts/demo $(BUILD)/yore
+	scripts/demo $(BUILD)/yore $(if $(DIR),"$$DIR")
 
 test: lint check
 	$(MAKE) check BUILD=$(SANITIZED) MESON_OPTIONS=-Db_sanitize=address,undefined

@@ -19,6 +19,7 @@ int block_decode(struct slice upper, struct slice value, uint64_t salt, struct s
     if (decoder.failed || upper.size > KEY_LIMIT || sum != block_sum(upper, decoder.rest, salt))
         return -EUCLEAN;
     block->lower = get_bytes(&decoder, get_at_most(&decoder, KEY_LIMIT));
+    block->sum = sum;
     block->upper = upper;
     block->rows = decoder.rest;
     bool covers = slice_compare(block->lower, key) < 0 && slice_compare(key, upper) <= 0;

@@ -30,6 +30,7 @@ static inline void key_set(struct key *key, struct slice bytes)
 #define LAST_UPPER slice_of("\xff", 1)
 
 struct block {
+    uint64_t sum;
     struct slice lower;
     struct slice upper;
     struct slice rows;

@@ -7,15 +7,20 @@
 
 #include "base/error.h"
 #include "store/guard.h"
+#include "store/table_audit.h"
 
 /* Address space only: the file grows as it is used. */
 #define LARGEST_MAP ((size_t)256 << 30)
 #define SMALLEST_MAP (256 * MIB)
 #define READER_LIMIT 1024
 
+/* A larger file is audited before its first merge instead, so that mounting does not wait. */
+#define EARLY_AUDIT_LIMIT (32 * MIB)
+
 struct table {
     _Atomic unsigned references;
     _Atomic bool damaged;
+    bool audited;
     MDB_env *env;
     MDB_dbi dbi;
     uint64_t salt;
@@ -139,6 +144,7 @@ struct merge {
     struct block_writer writer;
     struct buffer old_rows;
     struct key upper;
+    uint64_t total; /* the checksums of the blocks that it wrote, less those that it replaced */
 };
 
 static int put_block(void *context, struct slice upper, struct slice value)
@@ -146,6 +152,7 @@ static int put_block(void *context, struct slice upper, struct slice value)
     struct merge *merge = context;
     MDB_val key = lmdb_value(upper);
     MDB_val data = lmdb_value(value);
+    merge->total += load_u64(value.data);
     return lmdb_result(mdb_cursor_put(merge->access.cursor, &key, &data, 0));
 }
 
@@ -171,6 +178,7 @@ static int merge_block(struct merge *merge, struct slice key, bool keep_lower)
 {
     struct block block;
     TRY(find_block(&(struct block_request){&merge->access, key, &block}));
+    merge->total -= block.sum;
     /* LMDB's pointers do not outlive the next write. */
     TRY(buffer_set(&merge->old_rows, block.rows));
     block.rows = buffer_slice(&merge->old_rows);
@@ -202,6 +210,18 @@ static int merge_next(struct merge *merge)
     return block_writer_finish(&merge->writer, key_slice(&merge->upper));
 }
 
+static int put_total(struct merge *merge)
+{
+    struct table_reader *access = &merge->access;
+    MDB_val key = lmdb_value(TOTAL_KEY);
+    MDB_val old = {0};
+    TRY(merge->first ? 0 : lmdb_result(mdb_get(access->txn, access->table->dbi, &key, &old)));
+    struct decoder decoder = decoder_of(slice_of(old.mv_data, old.mv_size));
+    uint8_t total[sizeof merge->total];
+    store_u64(total, get_u64(&decoder) + merge->total);
+    return lmdb_result(mdb_cursor_put(access->cursor, &key, &(MDB_val){sizeof total, total}, 0));
+}
+
 static int merge_all(void *context)
 {
     struct merge *merge = context;
@@ -212,6 +232,7 @@ static int merge_all(void *context)
         TRY(block_writer_finish(&merge->writer, LAST_UPPER));
     while (merge->row)
         TRY(merge_next(merge));
+    TRY(put_total(merge));
     int code = mdb_txn_commit(access->txn);
     access->txn = NULL;
     return lmdb_result(code);
@@ -235,8 +256,18 @@ static int merge_from(struct table *table, const struct memrow *row, bool first)
     return result;
 }
 
+static int audit(struct table *table, int fd)
+{
+    int result = table_audit(fd);
+    table->audited = result == 0;
+    return result == -EUCLEAN ? table_mark_damaged(table) : result;
+}
+
 int table_merge(struct table *table, const struct memtable *rows)
 {
+    int fd = -1;
+    mdb_env_get_fd(table->env, &fd);
+    TRY(table->audited ? 0 : audit(table, fd));
     return table->damaged ? -EUCLEAN
                           : merge_from(table, memtable_seek(rows, slice_of(NULL, 0)), false);
 }
@@ -292,6 +323,28 @@ static int remove_files(const char *folder)
     return 0;
 }
 
+static int audit_if_small(struct table *table, const char *folder)
+{
+    AUTO_CLOSE int parent = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    TRY(system_result(parent));
+    AUTO_CLOSE int fd = openat(parent, TABLE_DATA_FILE, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    struct stat status;
+    if (fd < 0 || fstat(fd, &status) < 0)
+        return errno == ENOENT ? -EUCLEAN : last_error();
+    return (size_t)status.st_size <= EARLY_AUDIT_LIMIT ? audit(table, fd) : 0;
+}
+
+static int map_file(struct table *table, const char *folder)
+{
+    int result = -ENOMEM;
+    for (size_t size = LARGEST_MAP; result == -ENOMEM && size >= SMALLEST_MAP; size /= 2) {
+        guard_run(close_env, table);
+        result = guard_run(open_env, &(struct opening){table, folder, size});
+    }
+    /* A damaged header can ask for a map of any size. */
+    return result == -ENOMEM && !table->audited ? -EUCLEAN : result;
+}
+
 int table_open(const char *folder, uint64_t salt, bool fresh, struct table **table)
 {
     if (mkdir(folder, 0700) < 0 && errno != EEXIST)
@@ -301,13 +354,12 @@ int table_open(const char *folder, uint64_t salt, bool fresh, struct table **tab
     struct table *opened = malloc(sizeof *opened);
     if (!opened)
         return -ENOMEM;
-    *opened = (struct table){.references = 1, .salt = salt, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *opened = (struct table){
+        .references = 1, .audited = fresh, .salt = salt, .lock = PTHREAD_MUTEX_INITIALIZER};
 
-    int result = -ENOMEM;
-    for (size_t size = LARGEST_MAP; result == -ENOMEM && size >= SMALLEST_MAP; size /= 2) {
-        guard_run(close_env, opened);
-        result = guard_run(open_env, &(struct opening){opened, folder, size});
-    }
+    int result = fresh ? 0 : audit_if_small(opened, folder);
+    if (result == 0)
+        result = map_file(opened, folder);
     if (result == 0 && fresh)
         result = merge_from(opened, NULL, true);
     if (result < 0)

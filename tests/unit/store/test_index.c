@@ -128,9 +128,10 @@ static void a_damaged_file_gives_right_rows_or_an_error(void **folder)
         assert_int_equal(pread(file, &byte, 1, offset), 1);
         uint8_t flipped = (uint8_t)(byte ^ 1U << random_below(&random, 8));
         assert_int_equal(pwrite(file, &flipped, 1, offset), 1);
-        assert_ok(index_open(&index, *folder, SALT, false));
-        int result = compare_rows(&index, &model, slice_text("key"), 0, KEY_COUNT);
-        assert_int_equal(result, index_is_damaged(&index) ? -EUCLEAN : 0);
+        int opened = index_open(&index, *folder, SALT, false);
+        int result =
+            opened < 0 ? opened : compare_rows(&index, &model, slice_text("key"), 0, KEY_COUNT);
+        assert_int_equal(result, opened < 0 || index_is_damaged(&index) ? -EUCLEAN : 0);
         noticed += result < 0;
         index_close(&index);
         assert_int_equal(pwrite(file, &byte, 1, offset), 1);
