@@ -39,7 +39,7 @@ static int serve_pack(struct request *request)
     return json_set_number(request->done, "index_bytes", (int64_t)after.index_bytes);
 }
 
-static int start(struct mount *mount, struct error *error)
+static int open_packer(struct mount *mount, struct error *error)
 {
     if (mount->volume.options.read_only)
         return 0;
@@ -74,7 +74,7 @@ static int add_status(struct request *request, json_t *status)
 
 const struct feature feature_pack = {
     .requests = (const struct request_type[]){{"pack", serve_pack}, {0}},
-    .start = start,
+    .open = open_packer,
     .stop = stop,
     .close = close_packer,
     .status = add_status,

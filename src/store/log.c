@@ -21,7 +21,7 @@ int log_open(struct log *log, struct io *io, enum io_mode mode, uint64_t salt)
     TRY(segments_load(&log->segments, io, mode));
     log->shelf = shelf_copy(&(struct shelf){.cache = &log->cache, .segments = &log->segments});
     TRY(log->shelf ? list_load(log->shelf, salt, mode != IO_READ) : -ENOMEM);
-    log->sealed = shelf_end(log->shelf);
+    log->sealed = shelf_sealed(log->shelf);
     return 0;
 }
 

@@ -77,6 +77,7 @@ struct rewrite_result {
  * everything, there is no switch.
  *
  * -EAGAIN if a change made meanwhile shares bytes that were to go; plan again.
+ * -EIO for damage, which a repair should see first: the new index knows only what the log does.
  * -EINVAL if a replacement is malformed. -ENOSPC if the disk has less room than the reserve.
  */
 int store_rewrite(struct store *store, const struct rewrite *rewrite,

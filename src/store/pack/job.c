@@ -121,7 +121,7 @@ int job_take_log(struct job *job, bool seal)
     uint64_t last = segments_start_of(&job->log->segments, NO_SEGMENT);
     TRY(store_sync(store)); /* first, so that writers do not wait for it */
     if (!seal) {
-        job->end = max_u64(last == NO_SEGMENT ? 0 : last, shelf_end(job->shelf));
+        job->end = max_u64(last == NO_SEGMENT ? 0 : last, shelf_sealed(job->shelf));
         return 0;
     }
     LOCKED(&store->write_lock);

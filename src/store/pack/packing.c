@@ -194,7 +194,7 @@ struct pack_status store_pack_status(struct store *store)
             status.unpacked -= kind == PACK_DATA ? pack->end - pack->start : 0;
         }
     }
-    bool active = last != NO_SEGMENT && last >= shelf_end(shelf);
+    bool active = last != NO_SEGMENT && last >= shelf_sealed(shelf);
     status.closed = status.unpacked - (active ? end - min_u64(last, end) : 0);
     return status;
 }

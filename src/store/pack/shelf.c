@@ -83,6 +83,11 @@ uint64_t shelf_end(const struct shelf *shelf)
     return count ? shelf->of[PACK_HEADS].items[count - 1]->end : 0;
 }
 
+uint64_t shelf_sealed(const struct shelf *shelf)
+{
+    return max_u64(shelf_end(shelf), shelf->rewritten);
+}
+
 int shelf_put(struct shelf *shelf, struct pack *pack)
 {
     struct packs *packs = &shelf->of[pack->kind];

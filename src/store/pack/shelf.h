@@ -48,5 +48,8 @@ bool shelf_has(const struct shelf *shelf, const struct pack *pack);
 /* Where the last pack of heads ends. The log is durable up to there. */
 uint64_t shelf_end(const struct shelf *shelf);
 
+/* No segment that starts before this takes more records. */
+uint64_t shelf_sealed(const struct shelf *shelf);
+
 /* Puts the pack in the place of those within its range, which are not freed. */
 int shelf_put(struct shelf *shelf, struct pack *pack);

@@ -350,6 +350,38 @@ static void a_sweep_that_was_cut_short_is_finished_by_packing(void **state)
     check_folded(&fixture, 2);
 }
 
+static void fail_next_call(void *context)
+{
+    struct memory_disk *disk = &((struct meddler *)context)->fixture->disk;
+    disk->fail_at = disk->calls + 1;
+}
+
+static int fail_after_switch(struct meddler *meddler)
+{
+    meddler->folding.rewrite.switched = fail_next_call;
+    return 0;
+}
+
+static void a_resumed_sweep_reaches_the_last_segment(void **state)
+{
+    AUTO_FIXTURE fixture;
+    fixture_init(&fixture, 1, 4 * KIB);
+    write_noise(&fixture, 0, 0, 5000);
+    write_noise(&fixture, 0, 0, 5000);
+    AUTO_EDIT edit;
+    assert_ok(edit_begin(&edit, fixture.store, MAIN_LINE, OP_SYNC, &(struct actor){0}));
+    assert_ok(edit_commit(&edit, SECRET));
+    edit_end(&edit);
+    struct meddler meddler = {.fixture = &fixture, "indexing", fail_after_switch};
+    fixture.disk.failure = -ENOSPC;
+    assert_int_equal(fold_with(&meddler, 2), -ENOSPC);
+    fixture.disk.fail_at = 0;
+    fixture_reopen(&fixture, false);
+    assert_true(disk_holds(&fixture, SECRET));
+    assert_ok(store_sweep(fixture.store, NULL));
+    assert_false(disk_holds(&fixture, SECRET));
+}
+
 static void a_dry_run_writes_nothing_and_is_about_right(void **state)
 {
     AUTO_FIXTURE fixture;
@@ -407,6 +439,7 @@ int main(void)
         cmocka_unit_test(changes_made_meanwhile_are_kept),
         cmocka_unit_test(a_rewrite_that_is_called_off_changes_nothing),
         cmocka_unit_test(a_sweep_that_was_cut_short_is_finished_by_packing),
+        cmocka_unit_test(a_resumed_sweep_reaches_the_last_segment),
         cmocka_unit_test(a_dry_run_writes_nothing_and_is_about_right),
         cmocka_unit_test(it_needs_room_for_one_pack_only),
     };
