@@ -108,7 +108,9 @@ static int shift_path(const char *path, const json_t *request, const json_t *fou
         !json_string_length(json_object_get(found, "name")))
         put_bytes(shifted, slice_text("/."));
     put_field(shifted, found, "separator");
-    put_field(shifted, json_object_get(request, "at") ? request : found, "at");
+    /* A snapshot's name also gives its line, which a change's number does not. */
+    bool as_given = json_object_get(request, "at") && !json_get_flag(request, "counted");
+    put_field(shifted, as_given ? request : found, "at");
     return buffer_status(shifted);
 }
 
@@ -178,6 +180,6 @@ int restoring_wayback(struct invocation *call, const char *path, json_t **reques
     struct moment moment;
     int dated = wayback_date(call, &moment);
     TRY(dated ? dated : count_back(call, path, &moment));
-    *request = json_pack("{s:s}", "command", "restore");
+    *request = json_pack("{s:s, s:b}", "command", "restore", "counted", !dated);
     return request_set_moment(*request, "at", &moment);
 }

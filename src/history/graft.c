@@ -184,10 +184,7 @@ static int must_leave(const struct grafting *grafting, const struct state *sourc
         return 1;
     }
     if (lost)
-        return plan_refuse_at(plan, plan->view, step, lost,
-                              lost == -ENODATA
-                                  ? "that version has been pruned; see 'yore log' for others"
-                                  : "that version is damaged; see 'yore log' for others");
+        return plan_refuse_at(plan, plan->view, step, lost, plan_why_lost(plan, lost));
     int readable = S_ISDIR(source->inode.mode) ? plan_may_read(plan, source) : 1;
     if (readable)
         return readable < 0 ? readable : 0;

@@ -12,7 +12,7 @@ struct run {
 static struct plan plan_for(const struct run *run, struct view view)
 {
     return (struct plan){run->volume, view, run->job->trusted ? NULL : run->job->caller,
-                         .error = run->error};
+                         .op = run->job->op, .error = run->error};
 }
 
 static int prepare(const struct run *run, struct plan *plan)

@@ -64,6 +64,7 @@ struct plan {
     struct volume *volume;
     struct view view;            /* the line's present */
     const struct caller *caller; /* NULL if anything goes */
+    enum op op;
     struct error *error;
 
     struct ARRAY(struct planned *) inodes;
@@ -160,6 +161,9 @@ int plan_permit(struct plan *plan);
 int plan_refuse_at(const struct plan *plan, struct view view, struct step step, int code,
                    const char *text);
 int plan_refuse(const struct plan *plan, const struct planned *planned, int code, const char *text);
+
+/* The text for a failure of inode_check_content. */
+const char *plan_why_lost(const struct plan *plan, int code);
 
 int plan_report(const struct plan *plan, struct effects *effects);
 int plan_report_remarks(const struct plan *plan, struct effects *effects);

@@ -59,12 +59,8 @@ static int check_rooted(struct plan *plan, const struct planned *directory)
 static int check_source(const struct plan *plan, const struct planned *planned)
 {
     int result = inode_check_content(&planned->source.inode);
-    if (result == -ENODATA)
-        return plan_refuse(plan, planned, result,
-                           "that version has been pruned; 'yore log' lists those that are left");
     if (result < 0)
-        return plan_refuse(plan, planned, result,
-                           "that version is damaged; choose an earlier one, or see 'yore check'");
+        return plan_refuse(plan, planned, result, plan_why_lost(plan, result));
     if (planned_existed(planned) && planned->before.inode.suspect)
         return plan_refuse(plan, planned, -EIO,
                            "it is damaged; replace it with 'yore restore', or remove it first");

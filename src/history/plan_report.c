@@ -130,6 +130,15 @@ int plan_refuse(const struct plan *plan, const struct planned *planned, int code
     return plan_refuse_at(plan, plan->view, step, code, text);
 }
 
+const char *plan_why_lost(const struct plan *plan, int code)
+{
+    if (plan->op != OP_RESTORE && plan->op != OP_UNDO)
+        return code == -ENODATA ? "their version has been pruned; replace or remove it there"
+                                : "their version is damaged; replace or remove it there";
+    return code == -ENODATA ? "that version has been pruned; add --skip-lost to go on without it"
+                            : "that version is damaged; add --skip-lost to go on without it";
+}
+
 struct report {
     const struct plan *plan;
     struct effects *effects;

@@ -2,6 +2,7 @@
 
 #include "history/graft.h"
 #include "history/job.h"
+#include "store/timeline.h"
 #include "volume/access.h"
 
 /* Brings back a directory that the path led through then, without what else it held. */
@@ -94,4 +95,18 @@ int restore_run(struct volume *volume, const struct restore *restore, struct eff
     const struct job job = {restore->line, restore->caller, OP_RESTORE, .dry_run = restore->dry_run,
                             .draw = draw,  .context = &own};
     return job_run(volume, &job, effects, error);
+}
+
+static int pass_import(void *moment, const struct change *change)
+{
+    if (change->op == OP_IMPORT)
+        *(uint64_t *)moment = change->number;
+    return change->op != OP_IMPORT;
+}
+
+int restore_pass_import(struct view *view)
+{
+    TRY(timeline_each(view_at(*view, PRESENT), view->moment, OLDEST_FIRST, pass_import,
+                      &view->moment));
+    return 0;
 }

@@ -24,6 +24,12 @@ struct restore {
     bool dry_run;
 };
 
+/*
+ * A directory is read in as many changes, between which its files are not whole. If such changes
+ * come next after the view, this moves it on to the last.
+ */
+int restore_pass_import(struct view *view);
+
 /* As job_run. -EEXIST if a copy's place is taken. */
 int restore_run(struct volume *volume, const struct restore *restore, struct effects *effects,
                 struct error *error);

@@ -64,6 +64,7 @@ static int find_source(struct request *request, struct target *target, struct ta
     if (target->moment == PRESENT && !json_object_get(request->body, "at"))
         TRY(json_set_text(request->body, "at", "~1"));
     TRY(target_find(request, &reader, target, "at", &view, &source->ino));
+    TRY(json_get_flag(request->body, "counted") ? restore_pass_import(&view) : 0);
     source->line = view.line;
     source->moment = view.moment;
     TRY(json_set_moment(request->done, "at", view.moment));
