@@ -40,7 +40,8 @@ struct merge {
     bool dry_run;
     bool quiet; /* the caller writes back and announces, so any thread may merge */
 
-    /* Optional. A name in place of `their_name`, or NULL, given the last change to their side. */
+    /* Optional. A name in place of `their_name`, or NULL, given the change that began their
+     * version. */
     const char *(*name_theirs)(void *context, struct reader *reader, uint64_t change);
 
     /*

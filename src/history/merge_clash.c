@@ -138,7 +138,7 @@ static int split_inside(struct merging *merging, struct trio *trio, struct step 
 int merging_split(struct merging *merging, struct trio *trio)
 {
     const struct state *theirs = &trio->states[THEIRS];
-    struct rival rival = {.change = theirs->inode.change, .reason = trio->clash};
+    struct rival rival = {.change = theirs->inode.version, .reason = trio->clash};
     struct step step;
     int result = plan_step(merging->plan, planned_ino(trio->result), &step);
     if (result < 0)

@@ -260,7 +260,7 @@ static int give_name(struct merging *merging, const struct placement *home)
     int covered = is_covered(merging, home->trio, held);
     if (covered)
         return covered < 0 ? covered : 0;
-    struct rival rival = {result, home->trio->states[THEIRS].inode.change,
+    struct rival rival = {result, home->trio->states[THEIRS].inode.version,
                           .reason = "each side has another file here"};
     return merging_collide(merging, home->step, rival);
 }

@@ -291,7 +291,7 @@ static int apply(struct merging *merging, const struct unit *unit)
         return replace(merging, unit, &members);
     struct rival rival = {.reason = "both sides changed it, and its parts cannot be mixed"};
     for (size_t i = 0; i < members.count; i++)
-        rival.change = max_u64(rival.change, members.states[THEIRS][i].inode.change);
+        rival.change = max_u64(rival.change, members.states[THEIRS][i].inode.version);
     if (matters(&members, BASE, 0) && !count_members(&members, BASE, 1))
         rival.base = &members.states[BASE][0];
     TRY(bundle_ours(merging, unit, &members));

@@ -99,7 +99,7 @@ int merging_place(struct merging *merging);
 /* Their side of a conflict. */
 struct rival {
     struct planned *planned;
-    uint64_t change;          /* their last to it */
+    uint64_t change;          /* the one that began their version */
     const struct state *base; /* what both sides come from, or NULL */
     const char *reason;
 };
