@@ -199,6 +199,9 @@ static int print_summary(const json_t *done, const json_t *remote)
 static int judge(struct invocation *call, const json_t *done, const json_t *remote)
 {
     bool repaired = option_given(call, &option_repair) && !option_given(call, &option_dry_run);
+    if (json_get_text(done, "remote_failure"))
+        output_notice("the remote could not be asked, so repair again once it can: %s",
+                      json_get_text(done, "remote_failure"));
     if (json_get_number(done, "damaged") && !repaired)
         return error_set(&call->error, -EIO, "the volume is damaged; run 'yore check --repair'");
     if (json_get_number(done, "damaged"))

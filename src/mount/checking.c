@@ -5,8 +5,27 @@
 #include <sys/stat.h>
 
 #include "store/shadow.h"
-#include "upkeep/check.h"
+#include "sync/heal.h"
 #include "volume/path.h"
+
+int check_fetch(void *context, struct blob blob, size_t skip, uint8_t *data, size_t size)
+{
+    struct check_sources *sources = context;
+    if (sources->remote_failure.text[0])
+        return -EHOSTUNREACH;
+    struct error error = {0};
+    int result = sync_fetch_blob(sources->store, blob, skip, data, size, &error);
+    /* The remote may lack these bytes, or have them damaged too, and still have others. */
+    if (result < 0 && result != -ENOENT && result != -EBADMSG && result != -EIO)
+        error_format(&sources->remote_failure, 0, "%s", error_text(&error, result));
+    return result;
+}
+
+int check_report_sources(const struct check_sources *sources, json_t *done)
+{
+    const char *text = sources->remote_failure.text;
+    return text[0] ? json_set_bytes(done, "remote_failure", slice_text(text)) : 0;
+}
 
 int check_report(const struct check_findings *findings, check_row_fn each, void *context,
                  json_t *done)
@@ -79,9 +98,10 @@ static int survey_shadow(const struct unmounted_check *check, struct shadow *sha
     return 0;
 }
 
+/* What an earlier repair gave up is tried again: a healer may have it now. */
 static bool needs_repair(const struct unmounted_check *check, const struct check_findings *findings)
 {
-    return check->repair && findings_count(findings, CHECK_DAMAGED);
+    return check->repair && findings->all.count;
 }
 
 static int survey(const struct unmounted_check *check, struct check_findings *findings,
@@ -100,16 +120,11 @@ static int survey(const struct unmounted_check *check, struct check_findings *fi
     return result < 0 ? check_explain(result, false, error) : 0;
 }
 
-struct sources {
-    struct store *store;
-    int plain;
-};
-
 /* It follows no link, and opens nothing but a regular file. */
 static int open_plain(void *context, const struct inode *inode, struct slice path)
 {
-    const struct sources *sources = context;
-    AUTO_CLOSE int directory = fcntl(sources->plain, F_DUPFD_CLOEXEC, 0);
+    const struct check_sources *sources = context;
+    AUTO_CLOSE int directory = fcntl(sources->directory, F_DUPFD_CLOEXEC, 0);
     struct step step = step_of(0, path_next(&path));
     for (; directory >= 0 && path.size; step = step_of(0, path_next(&path))) {
         AUTO_CLOSE int parent = directory;
@@ -123,25 +138,27 @@ static int open_plain(void *context, const struct inode *inode, struct slice pat
 }
 
 static int repair_store(const struct unmounted_check *check, struct store *store,
-                        struct check_findings *findings)
+                        struct check_findings *findings, json_t *done)
 {
     AUTO_CLOSE int plain = check->plain ? open(check->plain, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
-    struct sources sources = {store, plain};
+    struct check_sources sources = {store, .directory = plain};
     struct caller caller = caller_self();
-    const struct checking checking = {check->progress, .caller = &caller,
-                                      .healers = {plain < 0 ? NULL : open_plain, NULL, &sources}};
+    const struct checking checking = {
+        check->progress, .caller = &caller,
+        .healers = {plain < 0 ? NULL : open_plain, check_fetch, &sources}};
     TRY(store_note_lost_end(store));
     CLEANUP(volume_close) struct volume volume;
     TRY(volume_open(&volume, store, &(struct volume_options){0}));
-    return check_repair(&volume, &checking, findings);
+    TRY(check_repair(&volume, &checking, findings));
+    return check_report_sources(&sources, done);
 }
 
 static int repair(const struct unmounted_check *check, struct check_findings *findings,
-                  struct error *error)
+                  json_t *done, struct error *error)
 {
     struct store *store = NULL;
     TRY(store_open(check->store, &(struct store_options){.no_threads = true}, &store, error));
-    int result = repair_store(check, store, findings);
+    int result = repair_store(check, store, findings, done);
     int closed = store_close(store);
     result = result < 0 ? result : closed;
     return result < 0 ? check_explain(result, true, error) : 0;
@@ -153,6 +170,6 @@ int check_unmounted(const struct unmounted_check *check, json_t *done, struct er
     AUTO_FINDINGS findings = {0};
     TRY(survey(check, &findings, error));
     if (needs_repair(check, &findings))
-        TRY(repair(check, &findings, error));
+        TRY(repair(check, &findings, done, error));
     return check_report(&findings, check->each, check->context, done);
 }

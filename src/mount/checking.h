@@ -3,9 +3,7 @@
 
 #include "base/error.h"
 #include "base/json.h"
-#include "store/progress.h"
-
-struct check_findings;
+#include "upkeep/check.h"
 
 /* Gets the findings, one by one. A row may be changed. */
 typedef int (*check_row_fn)(void *context, json_t *row);
@@ -24,6 +22,19 @@ struct unmounted_check {
  * request does. For a repair, root becomes the store's owner for good.
  */
 int check_unmounted(const struct unmounted_check *check, json_t *done, struct error *error);
+
+/* The context of a repair's healers. */
+struct check_sources {
+    struct store *store;
+    struct plain *plain;         /* of a mount */
+    int directory;               /* with the plain files of a store that is not mounted */
+    struct error remote_failure; /* once it is set, the remote is not asked again */
+};
+
+int check_fetch(void *sources, struct blob blob, size_t skip, uint8_t *data, size_t size);
+
+/* Says in `done` why the remote could not be asked, if it could not. */
+int check_report_sources(const struct check_sources *sources, json_t *done);
 
 /* Passes on the rows, and counts them in `done`. */
 int check_report(const struct check_findings *findings, check_row_fn each, void *context,

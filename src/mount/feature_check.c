@@ -5,7 +5,6 @@
 #include "mount/checking.h"
 #include "mount/request.h"
 #include "plain/plain.h"
-#include "upkeep/check.h"
 
 static int send_row(void *request, json_t *row)
 {
@@ -14,19 +13,21 @@ static int send_row(void *request, json_t *row)
 
 static int open_plain(void *context, const struct inode *inode, struct slice path)
 {
-    const struct mount *mount = context;
-    return mount->plain ? plain_open_file(mount->plain, inode) : -ENOENT;
+    const struct check_sources *sources = context;
+    return sources->plain ? plain_open_file(sources->plain, inode) : -ENOENT;
 }
 
 static int examine(struct request *request, bool repair, struct check_findings *findings)
 {
     struct mount *mount = request->mount;
+    struct check_sources sources = {mount->store, mount->plain, .directory = -1};
     const struct checking checking = {request_progress(request), .caller = &request->caller,
-                                      .healers = {open_plain, NULL, mount}};
+                                      .healers = {open_plain, check_fetch, &sources}};
     if (repair) {
         volume_write_back(request->volume);
         plain_catch_up(mount->plain); /* it is no use as a healer where it cannot */
         TRY(check_repair(request->volume, &checking, findings));
+        TRY(check_report_sources(&sources, request->done));
     } else {
         TRY(check_survey(mount->store, &checking, findings));
     }

@@ -84,6 +84,12 @@ int audit_offer(struct audit *audit, struct piece piece, const uint8_t *bytes);
 int audit_settle(struct audit *audit);
 
 /*
+ * Takes the changes that only the index remembers off the time line, as if they had been pruned, so
+ * that reading it no longer fails at them. The moments stay as they were.
+ */
+int audit_unlist_forgotten(struct audit *audit);
+
+/*
  * Makes a loss of the log's end, which only the index could tell of, outlast that index. Call it
  * before the first change after opening.
  */

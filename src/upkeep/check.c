@@ -117,6 +117,7 @@ static int mend(struct volume *volume, const struct checking *checking,
     TRY(heal_in_place(&survey));
     TRY(restate_present(&survey, volume,
                         has_damaged(findings, FLAW_LOST_CHANGES, FLAW_LOST_CHANGES)));
+    TRY(audit_unlist_forgotten(survey.audit));
     bool unsound = has_damaged(findings, CHECK_TREE, CHECK_TREE + TREE_MISCOUNT);
     for (size_t i = 0; unsound && i < survey.lines.count; i++) {
         if (survey.lines.items[i].named)
@@ -157,6 +158,11 @@ static int give_up_losses(struct store *store, struct check_findings *left)
         /* A file that cannot be read now will be a loss of the past once it is replaced. */
         if (finding_is_loss(finding) || finding->kind == CHECK_CONTENT)
             TRY(map_put_number(&outcome.marks, finding_mark(finding), 0));
+        /* An index that remembers the lost changes will have the place once it is built anew. */
+        const struct flaw *flaw = &finding->flaw;
+        if (finding->kind == FLAW_LOST_CHANGES)
+            TRY(mark_place(&outcome.marks,
+                           &(struct damage){.from = flaw->place, .to = flaw->place + flaw->count}));
         if (!finding_is_loss(finding)) {
             outcome.unrepaired++;
             continue;

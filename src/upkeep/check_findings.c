@@ -93,7 +93,9 @@ static uint64_t hash_text(uint64_t hash, const char *text)
 
 static uint64_t hash_subject(const struct check_finding *finding)
 {
-    uint64_t hash = hash_text(hash_text(0, kinds[finding->kind].name), finding->flaw.file);
+    /* Packing moves a gap in the log to another file. */
+    const char *file = finding->kind == FLAW_LOST_CHANGES ? "" : finding->flaw.file;
+    uint64_t hash = hash_text(hash_text(0, kinds[finding->kind].name), file);
     return hash_number(hash_number(hash, finding->line), finding->ino);
 }
 

@@ -7,16 +7,10 @@ import shutil
 import pytest
 
 import trees
+from check.wounds import flip, locate
 from harness import KIB, at, listing, noise, outcome, populate, read
 
 FILES = {f"file{number:02}": noise(2 * KIB, number) for number in range(20)}
-
-
-def flip(path, offsets):
-    content = bytearray(path.read_bytes())
-    for offset in offsets:
-        content[offset] ^= 0x10
-    path.write_bytes(content)
 
 
 def flip_used_bytes(path, rng, count):
@@ -89,13 +83,6 @@ def test_another_volumes_index_is_not_believed(volume, new_volume):
     shutil.copytree(other.store / "index", volume.store / "index")
     volume.mount()
     check()
-
-
-def locate(volume, data):
-    """The segment that holds `data`, and where."""
-    [place] = [(path, offset) for path in volume.store_files("log")
-               if (offset := path.read_bytes().find(data)) >= 0]
-    return place
 
 
 def contents(root):

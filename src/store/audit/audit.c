@@ -171,6 +171,7 @@ void audit_end(struct audit **audit)
     free(ended->lost_packs.items);
     ranges_free(&ended->literals);
     ranges_free(&ended->doubtful);
+    ranges_free(&ended->forgotten);
     free(ended);
 }
 

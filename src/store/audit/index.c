@@ -127,6 +127,8 @@ static int pass_remembered(const struct comparison *comparison, struct slice key
 {
     struct decoder decoder = decoder_of(slice_of(key.data, key.size - NARROW));
     enum row_kind kind = get_u8(&decoder);
+    if (kind == ROW_CHANGE)
+        return ranges_add(&comparison->audit->forgotten, change, change + 1);
     if (kind != ROW_INODE && kind != ROW_ATTRIBUTE && kind != ROW_SETTING)
         return 0;
     uint64_t line = get_number(&decoder, NARROW);
@@ -271,4 +273,20 @@ int audit_index(struct audit *audit)
     struct flaw flaw = {FLAW_INDEX, .first = comparison.first_different, .last = audit->job.head};
     bool wrong = damaged || (comparison.differs && !comparison.remembers);
     return wrong ? audit_report(audit, flaw, INDEX_FOLDER) : 0;
+}
+
+int audit_unlist_forgotten(struct audit *audit)
+{
+    struct store *store = audit->store;
+    LOCKED(&store->write_lock);
+    for (size_t i = 0; i < audit->forgotten.all.count; i++) {
+        struct range range = audit->forgotten.all.items[i];
+        for (uint64_t change = range.from; change < range.to; change++) {
+            struct key key;
+            key_start(&key, ROW_CHANGE);
+            key_add_change(&key, change);
+            TRY(index_remove(&store->indexer.index, key_slice(&key)));
+        }
+    }
+    return 0;
 }

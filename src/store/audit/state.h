@@ -11,8 +11,9 @@ struct audit {
     struct job job;
 
     struct ARRAY(struct flaw) lost_packs;
-    struct ranges literals; /* that can be read */
-    struct ranges doubtful; /* positions in segments where reads may fail */
+    struct ranges literals;  /* that can be read */
+    struct ranges doubtful;  /* positions in segments where reads may fail */
+    struct ranges forgotten; /* the changes that the index has and the log has not */
 
     struct map patches; /* blocks and frames that are being put together, by position */
     size_t patch_bytes;

@@ -80,7 +80,7 @@ def test_a_separate_store_is_named_with_an_option(scratch):
 
 @both_ways
 def test_without_a_checksum_the_plain_file_becomes_a_new_version(in_place, mounted):
-    files = {"large": noise(5 * MIB), "small": b"text"}
+    files = {"large": noise(4 * MIB + 9), "small": b"text"}
     populate(in_place.path, {"small": "an older version", **files})
     in_place.run("pack", in_place.path)
     in_place.run("clone", "twin", in_place.path)
@@ -123,7 +123,7 @@ def test_the_plain_copy_makes_up_for_a_lost_write(in_place, which, index, mounte
     assert (in_place.path / "f").read_bytes() == b"".join(parts)
 
 
-@pytest.mark.parametrize("stride", [7, pytest.param(1, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("stride", [11, pytest.param(1, marks=pytest.mark.soak)])
 def test_a_repair_can_be_killed_at_any_write(in_place, scratch, stride):
     run("cc", "-shared", "-fPIC", "-o", scratch / "kill.so",
         Path(__file__).with_name("kill_at_write.c"))

@@ -95,6 +95,9 @@ def test_what_only_the_index_remembers_goes_back_into_the_log(volume, mnt):
     assert {row["path"] for row in rows if row["finding"] == "forgotten"} == {
         ".", "f", "new", "link", "doomed"}
     check(volume, "--repair", status=1)
+    assert "later" in {row["path"] for row in volume.mount().log()}
+    assert read(mnt / f"new@r{last}") == "moves"
+    volume.unmount()
     volume.drop_index()
     volume.mount()
     assert read(mnt / "f") == "EIO", "the checksum of its last bytes was in the lost head"

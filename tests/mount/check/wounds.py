@@ -17,9 +17,10 @@ def overwrite(path, offset, data):
 
 
 def flip(path, offsets):
-    content = path.read_bytes()
+    content = bytearray(path.read_bytes())
     for offset in offsets:
-        overwrite(path, offset, bytes([content[offset] ^ 0x10]))
+        content[offset] ^= 0x10
+    overwrite(path, 0, content)
 
 
 def locate(volume, data, folder="log"):
@@ -32,7 +33,7 @@ def locate(volume, data, folder="log"):
 def spoil(volume, data, folder="log"):
     """Flips a bit in the stored copy of `data`."""
     path, offset = locate(volume, data, folder)
-    flip(path, [offset + len(data) // 2])
+    overwrite(path, offset + len(data) // 2, bytes([data[len(data) // 2] ^ 0x10]))
 
 
 def heads(path):
