@@ -118,6 +118,15 @@ def test_a_read_only_mount_is_checked_but_not_repaired(volume):
     assert "read-only" in volume.run("check", "--repair", volume.path, status=1).stderr
 
 
+def test_a_store_on_a_read_only_disk_can_be_checked(volume, mnt):
+    populate(mnt, {"f": noise(KIB)})
+    volume.unmount()
+    spoil(volume, noise(KIB))
+    run("mount", "--bind", "-o", "ro", volume.store, mnt)
+    assert ("content", "damaged", "f") in told(check(volume, path=mnt, status=1))
+    assert "Read-only" in volume.run("check", "--repair", mnt, status=1).stderr
+
+
 def test_checks_and_repairs_beside_writers_find_nothing_and_lose_nothing(in_place):
     stop = threading.Event()
 

@@ -3,7 +3,7 @@
 import pytest
 
 from harness import KIB, noise
-from sync.machines import Fleet, Machine
+from sync.machines import Fleet
 from wounds import assert_sound, check, flip, spoil, told
 
 OLD, NEW = noise(30 * KIB, 1), noise(30 * KIB, 2)
@@ -12,9 +12,8 @@ OLD, NEW = noise(30 * KIB, 1), noise(30 * KIB, 2)
 @pytest.fixture
 def machine(scratch):
     """A bare volume whose remote has two versions of a file."""
-    with Fleet(scratch) as fleet, Machine(scratch / "laptop", fleet.remote) as machine:
-        machine.mount().add()
-        machine.write("f", OLD)
+    with Fleet(scratch) as fleet:
+        machine = fleet.found("laptop", files={"f": OLD})
         machine.write("f", NEW)
         machine.sync()
         yield machine
