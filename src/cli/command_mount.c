@@ -4,6 +4,7 @@
 #include "cli/progress.h"
 #include "mount/daemon.h"
 #include "mount/mountpoint.h"
+#include "volume/volume.h"
 
 #define STORE_WORD "store="
 
@@ -140,7 +141,7 @@ static int run_helper(struct invocation *call, const char *first)
     TRY(read_wish(call, &wish));
     const char *given = wish.store.size ? buffer_text(&wish.store) : call->operands.items[0];
     if (mountpoint_resolve(given, &store) == 0 && !wish.bare && !wish.store.size)
-        put_format(&store, "/.yore");
+        put_format(&store, "/" SPECIAL_NAME);
     bool is_same = mountpoint_of_store(buffer_text(&store), &served) == 0 &&
                    slice_equal(buffer_slice(&served), buffer_slice(&point));
     return is_same && !strstr(buffer_text(&wish.options), "remount") ? 0 : mount_with(call, first);

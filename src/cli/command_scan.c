@@ -4,17 +4,15 @@
 #include "cli/confirm.h"
 #include "cli/format.h"
 #include "cli/request.h"
+#include "mount/mountpoint.h"
 
 static const struct command_option option_dismiss = {
     "dismiss", 0, NULL, "first clear the conflicts that 'yore status' lists"};
 
-struct printing {
-    struct table *table; /* NULL for JSON */
-};
-
+/* Without a table it prints JSON. */
 static int print_row(void *context, json_t *row)
 {
-    struct table *table = ((const struct printing *)context)->table;
+    struct table *table = context;
     if (!table)
         return output_json(row);
     put_field(&table->cell, row, "found");
@@ -34,8 +32,10 @@ static int run(struct invocation *call)
     AUTO_JSON *done = NULL;
     TRY(request_add_flag(request, call, &option_dry_run));
     TRY(request_add_flag(request, call, &option_dismiss));
-    struct printing printing = {option_given(call, &option_json) ? NULL : &table};
-    int result = request_each(call, path_operand(call, 0), request, print_row, &printing, &done);
+    struct table *rows = option_given(call, &option_json) ? NULL : &table;
+    AUTO_BUFFER point = {0};
+    const char *path = mountpoint_for(path_operand(call, 0), &point);
+    int result = request_each(call, path, request, print_row, rows, &done);
     TRY(table_flush(&table));
     TRY(result);
     int64_t conflicts = json_get_number(done, "conflicts");

@@ -49,7 +49,8 @@ static int wait_for_exit(int process)
 
 static int run(struct invocation *call)
 {
-    const char *path = path_operand(call, 0);
+    AUTO_BUFFER point = {0};
+    const char *path = mountpoint_for(path_operand(call, 0), &point);
     struct error *error = &call->error;
     AUTO_BUFFER mountpoint = {0};
     if (mountpoint_resolve(path, &mountpoint) == 0 && mountpoint_is_dead(buffer_text(&mountpoint)))
@@ -75,8 +76,9 @@ const struct command command_unmount = {
     .name = "unmount",
     .usage = "PATH",
     .summary = "make everything durable, and unmount",
-    .details = "Unmounts the volume that holds PATH. Returns once every change is durable and\n"
-               "the daemon has gone. Only the mount's owner and root may do this.\n",
+    .details = "Unmounts the volume that holds PATH. Returns once every change is durable, the\n"
+               "plain copy is current and the daemon has gone. Only the mount's owner and root\n"
+               "may do this.\n",
     .example = "yore unmount ~/notes",
     .min_operands = 1,
     .max_operands = 1,

@@ -122,7 +122,9 @@ static int add_status(struct request *request, json_t *status)
         TRY(status_add_problem(status, "the plain copy cannot be kept up to date: %s",
                                strerror(-now.failure)));
     if (now.owed)
-        TRY(status_add_problem(status, "files that the plain copy has no room for yet: %" PRIu64,
+        TRY(status_add_problem(status,
+                               "files that could not be written to the plain copy yet, for want of "
+                               "room or for an I/O error:  %" PRIu64,
                                now.owed));
     if (!volume_is_owner(request->volume, &request->caller))
         return 0;

@@ -8,6 +8,11 @@
 #include <sys/statfs.h>
 #include <sys/sysmacros.h>
 #include <sys/wait.h>
+#include <sys/xattr.h>
+
+#include "mount/protocol.h"
+#include "volume/path.h"
+#include "volume/volume.h"
 
 #define TYPE "fuse.yore"
 
@@ -40,7 +45,7 @@ static const char *next_field(char **line)
     char *out = field;
     for (const char *in = field; in && *in; out++) {
         bool escaped = in[0] == '\\' && strspn(in + 1, "01234567") >= 3;
-        *out = escaped ? (char)((in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0')) : *in;
+        *out = (char)(escaped ? (in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0') : *in);
         in += escaped ? 4 : 1;
     }
     if (out)
@@ -138,6 +143,23 @@ bool mountpoint_serves(const char *store)
 {
     AUTO_BUFFER point = {0};
     return mountpoint_of_store(store, &point) != -ENOENT;
+}
+
+const char *mountpoint_for(const char *path, struct buffer *point)
+{
+    AUTO_BUFFER at = {0};
+    if (getxattr(path, PROTOCOL_ATTRIBUTE, NULL, 0) >= 0 || mountpoint_resolve(path, &at) < 0)
+        return path;
+    for (; at.size > 1; at.size = path_parent(buffer_slice(&at)).size) {
+        AUTO_BUFFER store = {0};
+        put_format(&store, "%s/" SPECIAL_NAME, buffer_text(&at));
+        int result = mountpoint_is_yore(buffer_text(&at))
+                         ? buffer_set(point, buffer_slice(&at))
+                         : mountpoint_of_store(buffer_text(&store), point);
+        if (result == 0)
+            return buffer_text(point);
+    }
+    return path;
 }
 
 static int spawn_fusermount(const char *absolute, bool lazy, int output, pid_t *child)

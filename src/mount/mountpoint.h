@@ -27,3 +27,9 @@ bool mountpoint_serves(const char *store);
 
 /* Replaces `point` with where that mount is. -ENOENT if there is none. */
 int mountpoint_of_store(const char *store, struct buffer *point);
+
+/*
+ * A path that names the mount of `path`: `path` itself, unless that lies in a plain copy, as the
+ * working directory of a shell that was inside before the mount does. `point` may hold the result.
+ */
+const char *mountpoint_for(const char *path, struct buffer *point);

@@ -9,9 +9,6 @@
 #define ORDER_LIMIT 2048
 #define INOS_AT_ONCE 64
 
-/* Room that is left for the index, and for the user to clean up in. */
-#define SPACE_MARGIN (2 * MIB)
-
 struct run {
     enum {
         RUN_HOLE,
@@ -265,7 +262,7 @@ static int make_change(struct batch *batch, uint64_t *number)
     return map_put_number(&batch->changes, *number, 1);
 }
 
-/* A write that fails turns the store read-only, so a full disk is better seen coming. */
+/* Stops while the store still has room to say how far it got. */
 static int check_room(struct batch *batch)
 {
     struct statvfs disk;

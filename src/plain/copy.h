@@ -21,6 +21,9 @@ struct numbers ARRAY(uint64_t);
 #define STAMPS_IN_NOTE 16
 #define WINDOW_SIZE (256 * KIB)
 
+/* Room that is left on a disk for the index, and for the user to clean up in. */
+#define SPACE_MARGIN (2 * MIB)
+
 struct stamp_group {
     uint64_t number; /* the first inode's, over STAMPS_IN_NOTE */
     uint64_t stamps[STAMPS_IN_NOTE];

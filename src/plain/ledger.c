@@ -9,6 +9,7 @@
 
 #define STANDING slice_text("plain/standing")
 #define CONFLICTS slice_text("plain/conflicts")
+#define PLACED slice_text("plain/placed")
 #define NONE slice_text("plain/none")
 #define STAMPS "plain/s/"
 #define LEFTOVER "plain/leftover/"
@@ -228,6 +229,23 @@ int lifts_clear(struct copy *copy)
         TRY(store_put_note(copy->store, name_note(&name, LIFT, slot->key), NO_DATA));
     }
     map_free(&copy->lifts);
+    return 0;
+}
+
+int placed_note(struct copy *copy, uint64_t goal, uint64_t count)
+{
+    AUTO_BUFFER value = {0};
+    put_varint(&value, goal);
+    put_varint(&value, count);
+    return put_encoded(copy->store, PLACED, &value);
+}
+
+int placed_load(struct copy *copy, uint64_t goal, uint64_t *count)
+{
+    struct slice value = NO_DATA;
+    TRY(or_absent(reader_note(&copy->reader, PLACED, &value)));
+    struct decoder decoder = decoder_of(value);
+    *count = get_varint(&decoder) == goal ? get_varint(&decoder) : 0;
     return 0;
 }
 

@@ -56,6 +56,13 @@ int lifts_load(struct copy *copy);
 /* For when every mode has been put back. */
 int lifts_clear(struct copy *copy);
 
+/*
+ * How many directories the pass to `goal` has placed, at least. It is not synced, and serves only
+ * where their inode numbers cannot, in a copy of the files.
+ */
+int placed_note(struct copy *copy, uint64_t goal, uint64_t count);
+int placed_load(struct copy *copy, uint64_t goal, uint64_t *count);
+
 /* The two moments are those of struct plain_conflict; the second binds the name. */
 int conflict_note(struct copy *copy, uint64_t mount_side, uint64_t plain_side);
 int conflicts_clear(struct store *store);

@@ -1,6 +1,5 @@
 /* Mounting: which copy this is, and making it agree with the volume. */
 #include <fcntl.h>
-#include <sys/file.h>
 
 #include "plain/ledger.h"
 #include "plain/node.h"
@@ -176,12 +175,13 @@ static int start(struct plain *plain, uint64_t bytes, struct error *error)
     int without = HEALING(copy->store, does_without(copy));
     if (without)
         return without;
-    if (flock(options->directory, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK)
-        return error_set(error, -EBUSY, "%s is the plain copy of another mount; unmount that first",
-                         options->path);
+    TRY(plain_lock(options, error));
     TRY(identify(options->directory, &identity));
     TRY(HEALING(copy->store, load(copy, identity, error)));
-    return reconcile(plain, identity, bytes, error);
+    TRY(reconcile(plain, identity, bytes, error));
+    /* fusermount3 mounts only where its user may write. */
+    TRY(node_open_root(copy, &plain->mountpoint));
+    return options->hidden ? node_grant(&plain->mountpoint, S_IWUSR) : 0;
 }
 
 int plain_open(struct volume *volume, const struct plain_options *options, uint64_t bytes,

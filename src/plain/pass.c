@@ -55,6 +55,14 @@ int pass_list(const struct pass *pass, unsigned marks, struct numbers *inos)
     return 0;
 }
 
+int pass_path(struct pass *pass, uint64_t moment, uint64_t directory, const char *name,
+              struct buffer *path)
+{
+    TRY(or_absent(path_of(copy_view(pass->copy, moment), directory, path)));
+    put_path_name(path, slice_text(name));
+    return buffer_status(path);
+}
+
 int pass_place(struct pass *pass, uint64_t ino, struct step *step)
 {
     const struct step *moved = map_pointer(&pass->places, ino);
@@ -97,8 +105,7 @@ int pass_set_aside(struct pass *pass, uint64_t ino, struct node *directory, cons
             continue;
         TRY(system_result(renameat(directory->fd, name, directory->fd, aside)));
         AUTO_BUFFER path = {0};
-        TRY(or_absent(path_of(copy_view(pass->copy, pass->goal), ino, &path)));
-        put_path_name(&path, slice_text(aside));
+        TRY(pass_path(pass, pass->goal, ino, aside, &path));
         report(&pass->copy->options.reporter,
                "both the mount and the plain copy changed '%s'; the plain one is now '%s'", stem,
                buffer_text(&path));
@@ -246,14 +253,14 @@ int pass_give_up(struct pass *pass, const struct turn *turn, uint64_t ino, int r
         bool has_other_names = !S_ISDIR(state.inode.mode) && state.inode.links > 1;
         TRY(stamp_put(copy, ino, has_other_names ? STAMP_SEEN | LACKS_LINKS : 0));
         TRY(pass_mark(pass, ino, MARK_FAILED));
-        TRY(is_out_of_space(result) ? map_put_number(&copy->owed, ino, (uint64_t)-result) : 0);
+        bool may_pass = is_out_of_space(result) || result == -EIO;
+        TRY(may_pass ? map_put_number(&copy->owed, ino, (uint64_t)-result) : 0);
     }
     if (map_find(&copy->failures_told, (uint64_t)-result))
         return 0;
     TRY(map_put_number(&copy->failures_told, (uint64_t)-result, 1));
     AUTO_BUFFER path = {0};
-    TRY(or_absent(path_of(copy_view(copy, ino ? pass->goal : pass->base), turn->directory, &path)));
-    put_path_name(&path, slice_text(turn->name));
+    TRY(pass_path(pass, ino ? pass->goal : pass->base, turn->directory, turn->name, &path));
     report(&copy->options.reporter,
            "cannot %s '%s' in the plain copy (%s), and maybe others; the volume is not affected",
            ino ? "write" : "remove", buffer_text(&path), strerror(-result));

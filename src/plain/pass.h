@@ -75,6 +75,10 @@ int pass_mark(struct pass *pass, uint64_t ino, unsigned marks);
 /* Appends the inodes that have any of `marks`, in order. */
 int pass_list(const struct pass *pass, unsigned marks, struct numbers *inos);
 
+/* For messages: the path of a name in a directory, as of a moment. */
+int pass_path(struct pass *pass, uint64_t moment, uint64_t directory, const char *name,
+              struct buffer *path);
+
 /* Where a directory is now. -ENOENT if it is nowhere. */
 int pass_place(struct pass *pass, uint64_t ino, struct step *step);
 

@@ -107,7 +107,7 @@ static int locate_parked(struct pass *pass, const struct turn *turn)
 
 /* A directory has arrived if one has the name, which is not the old one, and it has left its own.
  */
-static int locate(struct pass *pass, const struct turn *turn)
+static int locate(struct pass *pass, const struct turn *turn, bool is_placed)
 {
     TRY(locate_parked(pass, turn));
     struct step goal = step_of(turn->directory, slice_text(turn->name));
@@ -118,7 +118,7 @@ static int locate(struct pass *pass, const struct turn *turn)
     int waiting = in_the_way > 0 ? is_in_place(pass, turn->old) : in_the_way;
     if (waiting == 0)
         waiting = is_in_place(pass, turn->new);
-    if (waiting)
+    if (waiting < 0 || (waiting && !is_placed))
         return waiting < 0 ? waiting : 0;
     if (in_the_way) /* it has gone on from its parking place, and its own turn will tell where */
         TRY(pass_set_place(pass, turn->old, parking_place(turn)));
@@ -129,8 +129,10 @@ int directories_locate(struct pass *pass)
 {
     AUTO_ARRAY struct order order = {0};
     TRY(list_turns(pass, true, &order));
+    uint64_t placed = 0;
+    TRY(pass->copy->moved ? placed_load(pass->copy, pass->goal, &placed) : 0);
     for (size_t i = 0; i < order.count; i++)
-        TRY(locate(pass, order.items[i]));
+        TRY(locate(pass, order.items[i], i < placed));
     for (size_t i = 0; i < pass->turns.count; i++)
         TRY(pass->turns.items[i].new ? locate_parked(pass, &pass->turns.items[i]) : 0);
     node_close(&pass->current);
@@ -216,6 +218,8 @@ int directories_place(struct pass *pass)
         if (is_out_of_space(result)) /* what has been removed may yet make room */
             return result;
         TRY(pass_give_up(pass, turn, turn->new, result));
+        if (S_ISDIR(turn->old_type) || pass_marks(pass, turn->new) & MARK_OLD)
+            TRY(placed_note(pass->copy, pass->goal, i + 1));
         TRY(result < 0 ? abandon(pass, turn->new) : copy_step(pass->copy, 0));
     }
     return 0;

@@ -70,6 +70,19 @@ static int keep_as_leftover(struct pass *pass, struct node *node)
 }
 
 /* What the user has changed stays, for a scan to find. */
+static int leave_to_scan(struct pass *pass, const struct turn *turn)
+{
+    pass->copy->wants_scan = true;
+    if (turn->new)
+        return 0;
+    AUTO_BUFFER path = {0};
+    TRY(pass_path(pass, pass->base, turn->directory, turn->name, &path));
+    report(&pass->copy->options.reporter,
+           "'%s' was removed or renamed in the mount, but changed in the plain copy, so it stays",
+           buffer_text(&path));
+    return 0;
+}
+
 static int remove_name(struct pass *pass, const struct turn *turn)
 {
     AUTO_NODE node = {0};
@@ -77,10 +90,10 @@ static int remove_name(struct pass *pass, const struct turn *turn)
     TRY(pass_visit(pass, turn->directory, false));
     TRY(node_open(&pass->current, turn->name, 0, &node));
     int spare = files_can_spare(pass, &node, turn, &verdict);
-    pass->copy->wants_scan |= spare == 0;
     if (spare <= 0)
-        return spare;
-    if (pass_marks(pass, turn->old) & MARK_FAILED)
+        return spare < 0 ? spare : leave_to_scan(pass, turn);
+    /* Better under its old name than not at all, unless it is the room that is lacking. */
+    if (pass_marks(pass, turn->old) & MARK_FAILED && !map_find(&pass->copy->owed, turn->old))
         return keep_as_leftover(pass, &node);
     TRY(pass_alter(pass, turn->directory, &pass->current));
     int result = system_result(unlinkat(pass->current.fd, turn->name, 0));
@@ -207,6 +220,12 @@ static int refresh_name(struct pass *pass, const struct step *step, const struct
     bool rewritten =
         S_ISREG(new->inode.mode) && (patch.count || verdict.old.inode.size != new->inode.size);
     bool is_users = verdict.holding == HOLDS_OTHER;
+    /* A name that the file loses may have its next file already, even one with the same bytes. */
+    struct entry entry;
+    TRY(or_absent(view_lookup(copy_view(pass->copy, pass->goal), step->directory,
+                              slice_text(step->name), &entry)));
+    if (entry.target != new->inode.ino && (is_users || (pass->resumed && !verdict.fits)))
+        return 0;
     /* Where the mount changed no content, the user's is an ordinary edit, for a scan to find. */
     if (is_users && (rewritten || pass_marks(pass, new->inode.ino) & MARK_WANTED))
         return 0;

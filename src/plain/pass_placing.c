@@ -22,8 +22,18 @@ static int make_special(struct pass *pass, const struct state *state, const char
     return system_result(symlinkat(buffer_text(&target), pass->staging.fd, name));
 }
 
+/* Filling the disk only to fail would take the store's room meanwhile. */
+static int check_room(struct pass *pass, uint64_t bytes)
+{
+    struct statvfs disk;
+    bool too_large = bytes > WINDOW_SIZE && fstatvfs(pass->staging.fd, &disk) == 0 &&
+                     disk.f_blocks && disk.f_bavail * disk.f_frsize < bytes + SPACE_MARGIN;
+    return too_large ? -ENOSPC : 0;
+}
+
 static int make_regular(struct pass *pass, const struct state *state, const char *name)
 {
+    TRY(check_room(pass, state->inode.stored));
     AUTO_CLOSE int fd =
         openat(pass->staging.fd, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
     TRY(system_result(fd));

@@ -21,6 +21,7 @@
 void plain_free(struct plain *plain)
 {
     struct copy *copy = &plain->copy;
+    node_close(&plain->mountpoint);
     reader_end(&copy->reader);
     stamps_discard(copy);
     free(copy->standing.owed.items);
@@ -179,7 +180,12 @@ static void run_follower(void *context)
 
 int plain_start(struct plain *plain)
 {
-    return plain ? worker_start(&plain->follower, "yore-plain", run_follower, plain) : 0;
+    if (!plain)
+        return 0;
+    LOCKED(&plain->lock);
+    node_close(&plain->mountpoint);
+    TRY(nodes_mend(&plain->copy));
+    return worker_start(&plain->follower, "yore-plain", run_follower, plain);
 }
 
 /* A pass that is under way runs to its end, since closing would have to finish it anyway. */

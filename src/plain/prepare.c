@@ -1,14 +1,15 @@
 /* What is checked before the store is opened, so that a refusal leaves nothing behind. */
 #include <fcntl.h>
 #include <libgen.h>
+#include <sys/file.h>
 
 #include "plain/node.h"
 #include "plain/scan.h"
+#include "plain/state.h"
 #include "volume/path.h"
 
 /* Besides a file's bytes, the log and the index need about this much for it. */
 #define BYTES_PER_NAME KIB
-#define SPACE_MARGIN (4 * MIB)
 
 struct survey {
     const struct plain_options *options;
@@ -110,7 +111,7 @@ static int check_files(const struct plain_options *options, const char *store, d
     if (result < 0)
         return error_system(error, result, "cannot make the store %s",
                             store ? store : SPECIAL_NAME);
-    uint64_t needed = survey.bytes + survey.names * BYTES_PER_NAME + SPACE_MARGIN;
+    uint64_t needed = survey.bytes + survey.names * BYTES_PER_NAME + 2 * SPACE_MARGIN;
     if (needed > room)
         return error_set(error, -ENOSPC,
                          "reading in %s needs %.1f MiB of free space, and the store's disk has "
@@ -145,6 +146,13 @@ static int check_private(const struct plain_options *options, dev_t device, stru
                          "%s/" SPECIAL_NAME " is not an ordinary directory, and yore needs that "
                          "name; rename it, and use --store to keep history elsewhere",
                          options->path);
+    /* New files in it would lock its owner out. A file system without owners has open modes. */
+    if (status.st_uid != geteuid() && !(status.st_mode & (S_IRWXG | S_IRWXO)))
+        return error_set(
+            error, -EPERM,
+            "%s/" SPECIAL_NAME
+            " belongs to user %u; mount it as that user, or take it over with 'chown -R'",
+            options->path, status.st_uid);
     return 0;
 }
 
@@ -152,6 +160,14 @@ static bool has_format(int folder, const char *store)
 {
     AUTO_CLOSE int fd = openat(folder, store, O_PATH | O_CLOEXEC);
     return fd < 0 ? errno != ENOENT : faccessat(fd, FORMAT_FILE, F_OK, 0) == 0 || errno != ENOENT;
+}
+
+int plain_lock(const struct plain_options *options, struct error *error)
+{
+    if (flock(options->directory, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+        return 0;
+    return error_set(error, -EBUSY, "%s is the plain copy of another mount; unmount that first",
+                     options->path);
 }
 
 int plain_prepare(const struct plain_options *options, const char *store, uint64_t *bytes,
@@ -169,6 +185,7 @@ int plain_prepare(const struct plain_options *options, const char *store, uint64
                          options->path, store);
     if (store ? has_format(AT_FDCWD, store) : has_own)
         return 0;
+    TRY(plain_lock(options, error));
     TRY(check_files(options, store, status.st_dev, bytes, error));
     int result = store ? 0 : make_private(options->directory, &status);
     if (result < 0 && result != -EEXIST)

@@ -99,8 +99,7 @@ static int save(struct pass *pass, const struct turn *turn, struct node *node, e
     bool wins = copy->before_mount && is_newer(node->status.st_mtim, held.inode.mtime);
     TRY(enter_history(copy, turn, reading.ino, wins));
     AUTO_BUFFER path = {0};
-    TRY(or_absent(path_of(copy_view(copy, PRESENT), turn->directory, &path)));
-    put_path_name(&path, slice_text(turn->name));
+    TRY(pass_path(pass, PRESENT, turn->directory, turn->name, &path));
     report(&copy->options.reporter,
            "both the mount and the plain copy changed '%s'; it now holds the %s content, and the "
            "other is its version ~1",

@@ -2,6 +2,9 @@
 
 import contextlib
 import os
+import shutil
+import stat
+import tempfile
 from pathlib import Path
 
 import harness
@@ -29,6 +32,25 @@ class InPlace(harness.Volume):
     def mount_arguments(self):
         return [self.path, "--store", self.store] if self.external else [self.path]
 
+    def try_mount(self, *args, **faults):
+        """Runs `yore mount`, which may fail, with the FAULT_ settings of faulty_calls.c."""
+        env = fault_environment(**faults) if faults else {}
+        result = self.run("mount", *self.mount_arguments(), *args, env=env, status=None)
+        if result.returncode == 0:
+            self.daemon = harness.Daemon(self.status()["pid"], self.time_limit)
+        return result
+
+    @contextlib.contextmanager
+    def without_follower(self):
+        """Yields a --bare mount of the store, whose changes the next mount has to follow."""
+        point = Path(tempfile.mkdtemp(dir=self.path.parent))
+        os.chown(point, self.user or 0, self.user or 0)
+        self.run("mount", "--bare", self.store, point)
+        try:
+            yield point
+        finally:
+            self.run("unmount", point)
+
     def drop_index(self):
         if self.is_mounted():
             self.run("unmount", self.path)
@@ -43,6 +65,9 @@ class InPlace(harness.Volume):
         """{path: what was found}"""
         rows = harness.json_lines(self.run("scan", "--json", *args, self.path).stdout)
         return {row["path"]: row["found"] for row in rows}
+
+    def warnings(self):
+        return [warning["text"] for warning in self.status()["warnings"]]
 
     def await_follower(self):
         harness.wait_until(lambda: self.status()["plain"]["backlog"] == 0)
@@ -72,6 +97,12 @@ class InPlace(harness.Volume):
         assert self.moment() == moment
 
 
+def fault_environment(**faults):
+    return {"LD_PRELOAD": str(Path(shutil.which("yore")).with_name("faulty_calls.so")),
+            "ASAN_OPTIONS": os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0",
+            **{f"FAULT_{name.upper()}": str(value) for name, value in faults.items()}}
+
+
 def capture(root):
     """As trees.capture, without the store."""
     tree = {name: entry for name, entry in trees.capture(root).items()
@@ -90,3 +121,20 @@ def mounted(kind, point, *options):
         yield point
     finally:
         harness.run("umount", "--lazy", "--recursive", point)
+
+
+def shell(where, script, user=None):
+    harness.run("sh", "-ec", script, cwd=where, user=user)
+
+
+def with_open_fuse(scratch, scenario):
+    """Calls `scenario` in a mount namespace where every user can use FUSE."""
+    def prepare():
+        harness.enter_private_namespace()
+        with mounted("tmpfs", scratch / "dev") as devices:
+            os.mknod(devices / "fuse", stat.S_IFCHR, os.stat("/dev/fuse").st_rdev)
+            (devices / "fuse").chmod(0o666)
+            harness.run("mount", "--bind", devices / "fuse", "/dev/fuse")
+            scenario()
+
+    harness.in_child(prepare)

@@ -53,15 +53,15 @@ class Scanning(Model):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_plain_copy_equals_the_mount(new_directory, scratch, seed):
-    volume = new_directory(external=seed == 2).mount()
+    volume = new_directory(scratch / "disk" if seed == 0 else "volume", external=seed == 2).mount()
     Following(volume, scratch / "reference", seed).run(
         rounds=4, moments_per_round=3, steps_per_moment=30)
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_the_mount_equals_the_plain_copy(new_directory, scratch, seed):
+def test_the_mount_equals_the_plain_copy(new_directory, memory, seed):
     volume = new_directory(external=True).mount()
-    Scanning(volume, scratch / "reference", seed).run(
+    Scanning(volume, memory / "reference", seed).run(
         rounds=2, moments_per_round=6, steps_per_moment=30)
 
 
@@ -70,6 +70,6 @@ def test_the_mount_equals_the_plain_copy(new_directory, scratch, seed):
 @pytest.mark.parametrize("model", [Following, Scanning])
 @pytest.mark.parametrize("seed", range(1000, 1010))
 def test_long_runs(new_directory, scratch, model, seed):
-    volume = new_directory(external=model is Scanning).mount()
+    volume = new_directory(scratch / "disk", external=model is Scanning).mount()
     model(volume, scratch / "reference", seed).run(
         rounds=8, moments_per_round=5, steps_per_moment=60)
