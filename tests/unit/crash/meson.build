@@ -1,4 +1,6 @@
-rig_sources = files('digest.c', 'disk.c', 'disk_file.c', 'rig.c', 'steps.c', 'story.c', 'survival.c')
+rig_sources = files(
+  'digest.c', 'disk.c', 'disk_file.c', 'file_steps.c', 'rig.c', 'steps.c', 'story.c', 'survival.c',
+)
 rig_library = static_library('rig', rig_sources, dependencies: unit, build_by_default: false)
 rig = declare_dependency(
   link_whole: rig_library,

@@ -18,9 +18,8 @@ int64_t __wrap_clock_wall(void)
 
 ssize_t __wrap_getrandom(void *bytes, size_t size, unsigned flags)
 {
-    struct random random = {rig_world.seed};
     for (size_t i = 0; i < size; i++)
-        ((uint8_t *)bytes)[i] = (uint8_t)random_next(&random);
+        ((uint8_t *)bytes)[i] = (uint8_t)random_next(&rig_world.random);
     return (ssize_t)size;
 }
 
@@ -32,7 +31,7 @@ struct caller __wrap_caller_self(void)
 void rig_make(struct rig *rig, struct geometry geometry)
 {
     *rig = (struct rig){.geometry = geometry, .disk = disk_new()};
-    snprintf(rig->folder, sizeof rig->folder, "%s/yore-test-XXXXXX",
+    snprintf(rig->folder, sizeof rig->folder, "%s/yore-rig-XXXXXX",
              access(MEMORY_FOLDER, W_OK) == 0 ? MEMORY_FOLDER : P_tmpdir);
     MUST(mkdtemp(rig->folder));
 }
@@ -100,6 +99,7 @@ int rig_open(struct rig *rig)
         .segment_size = rig->geometry.segment_size,
         .memory_limit = rig->geometry.memory_limit,
     };
+    rig_world.random = (struct random){0}; /* a store is the same whenever it is made */
     return store_open(rig->folder, &options, &rig->store, NULL);
 }
 

@@ -10,7 +10,7 @@
 
 struct world {
     int64_t time;
-    uint64_t seed;
+    struct random random;
 };
 
 extern struct world rig_world;

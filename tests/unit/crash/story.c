@@ -2,6 +2,7 @@
 
 #include "crash/must.h"
 #include "store/log.h"
+#include "upkeep/check_tree.h"
 
 struct recorder {
     struct story *story;
@@ -48,6 +49,18 @@ static int observe_before_write(void *context, enum disk_call call, const char *
     return 0;
 }
 
+static int refuse_flaw(void *context, const struct tree_flaw *flaw)
+{
+    return -EBADMSG;
+}
+
+static bool has_sound_tree(struct store *store)
+{
+    AUTO_READER reader;
+    store_begin(store, &reader);
+    return check_tree(view_of(&reader, MAIN_LINE, PRESENT), NULL, refuse_flaw, NULL) == 0;
+}
+
 static void record_step(struct recorder *recorder, size_t number)
 {
     struct story *story = recorder->story;
@@ -58,6 +71,7 @@ static void record_step(struct recorder *recorder, size_t number)
         fprintf(stderr, "seed %ju, step %zu of %s: cannot %s: %s\n", (uintmax_t)story->seed, number,
                 story->script, kind->name, strerror(-result));
     MUST(result == 0 && !recorder->rig.reported.text[0]);
+    MUST(has_sound_tree(recorder->rig.store));
     observe(recorder, true);
     MUST(array_push(&story->ends, story->states.count - 1) == 0);
 

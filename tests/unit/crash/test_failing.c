@@ -19,7 +19,7 @@
 #define STEPS_AFTER 2 /* run after the one that fails, to show what it has left behind */
 #define FAILURES_SHOWN 20
 
-static const char script[] = "wovSmI|cnwP|wo|";
+static const char script[] = "wvSmI|MwwMR|P|";
 
 static const char *const fault_names[] = {"EIO", "ENOSPC", "ENOMEM"};
 
