@@ -20,8 +20,10 @@ void progress_draw(struct progress_line *line, const char *stage, uint64_t done,
         return;
     AUTO_BUFFER text = {0};
     put_escaped(&text, slice_text(stage));
-    put_format(&text, ": ");
-    put_size(&text, (int64_t)done);
+    if (done || total) {
+        put_format(&text, ": ");
+        put_size(&text, (int64_t)done);
+    }
     if (total) {
         put_format(&text, " of ");
         put_size(&text, (int64_t)total);

@@ -78,6 +78,7 @@ static int serve_status(struct request *request)
     TRY(json_set_number(status, "pid", getpid()));
     TRY(json_set_bytes(status, "store", buffer_slice(&mount->store_path)));
     TRY(json_set_bytes(status, "mountpoint", buffer_slice(&mount->mountpoint)));
+    TRY(json_set_bytes(status, "separator", slice_of(&mount->volume.options.separator, 1)));
     TRY(json_set_moment(status, "moment", head.number));
     TRY(json_set_number(status, "time_ns", head.time));
     TRY(json_set_moment(status, "durable", durable));

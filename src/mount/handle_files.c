@@ -97,7 +97,7 @@ static int read_file(struct call *call, uint64_t offset, size_t size)
     store_begin(call->volume->store, &reader);
     struct view view = place_view(&reader, &call->place);
     struct inode inode;
-    TRY(view_inode(view, call->place.ino, &inode));
+    TRY(place_inode(view, &call->place, &inode));
     size = min_u64(size, inode.size - min_u64(offset, inode.size));
     AUTO_FREE uint8_t *data = malloc(size + 1);
     int result = data ? view_read(view, &inode, offset, data, size) : -ENOMEM;
@@ -234,7 +234,7 @@ static int seek(struct call *call, uint64_t offset, int whence)
     store_begin(call->volume->store, &reader);
     struct view view = place_view(&reader, &call->place);
     struct inode inode;
-    TRY(view_inode(view, call->place.ino, &inode));
+    TRY(place_inode(view, &call->place, &inode));
     TRY(inode_check_content(&inode));
     if (offset >= inode.size)
         return -ENXIO;

@@ -50,12 +50,19 @@ void place_show(const struct volume *volume, const struct place *place, const st
     }
 }
 
+int place_inode(struct view view, const struct place *place, struct inode *inode)
+{
+    int result = view_inode(view, place->ino, inode);
+    if (result != -ENOENT)
+        return result;
+    return place->kind == PLACE_LIVE ? -EIO : -ENODATA;
+}
+
 static int stat_in(struct volume *volume, struct reader *reader, const struct place *place,
                    struct stat *status)
 {
     struct inode inode;
-    int result = view_inode(place_view(reader, place), place->ino, &inode);
-    TRY(result == -ENOENT ? -EIO : result); /* only damage leaves a name with no inode */
+    TRY(place_inode(place_view(reader, place), place, &inode));
     place_show(volume, place, &inode, status);
     return 0;
 }
@@ -73,8 +80,8 @@ int place_check(struct view view, const struct place *place, const struct caller
     if (place->kind != PLACE_PAST && place->kind != PLACE_VERSIONS)
         return 0;
     struct inode inode;
+    TRY(place_inode(view, place, &inode));
     TRY(access_check(view, place->ino, caller, want));
-    TRY(view_inode(view, place->ino, &inode));
     return inode.dropped ? -ENODATA : 0;
 }
 
@@ -175,7 +182,7 @@ static int list_entry(void *context, const struct entry *entry)
     if (listing->details || found->place.kind == PLACE_PAST) {
         /* An entry that is newer than the reader, or damaged, is still listed. */
         int result = stat_in(listing->volume, listing->reader, &found->place, &found->status);
-        TRY(result == -EIO ? 0 : result);
+        TRY(result == -EIO || result == -ENODATA ? 0 : result);
         listed.number = result == 0 ? found->status.st_ino : listed.number;
         listed.found = result == 0 && listing->details ? found : NULL;
     }

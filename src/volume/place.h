@@ -59,6 +59,9 @@ struct found {
 void place_show(const struct volume *volume, const struct place *place, const struct inode *inode,
                 struct stat *status);
 
+/* If the inode is gone, damage took it (-EIO) or, in the past, pruning did (-ENODATA). */
+int place_inode(struct view view, const struct place *place, struct inode *inode);
+
 int place_stat(struct volume *volume, const struct place *place, struct stat *status);
 
 /*
