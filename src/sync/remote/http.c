@@ -1,6 +1,5 @@
 #include "sync/remote/http.h"
 
-#include <curl/curl.h>
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -9,6 +8,7 @@
 
 #include "base/clock.h"
 #include "sync/remote/address.h"
+#include "sync/remote/libcurl.h"
 
 #define IDLE_CONNECTION_LIMIT 16
 #define IDLE_CONNECTION_SECONDS 30L /* routers forget quiet connections without telling */
@@ -25,6 +25,7 @@ struct connection {
 };
 
 struct http {
+    struct libcurl curl;
     struct credentials credentials;
     struct traffic *traffic;
     pthread_mutex_t mutex; /* guards what follows; no other lock is taken under it */
@@ -44,14 +45,15 @@ struct transfer {
     char reason[CURL_ERROR_SIZE];
 };
 
-int http_open(const struct credentials *credentials, struct traffic *traffic, struct http **http)
+int http_open(const struct credentials *credentials, struct traffic *traffic, struct http **http,
+              struct error *error)
 {
-    /* This is never undone, since a name lookup that was given up may still be running. */
-    if (curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK)
-        return -ENOMEM;
+    struct libcurl curl;
+    TRY(libcurl_load(&curl, error));
     struct http *made = calloc(1, sizeof *made);
     if (!made)
         return -ENOMEM;
+    made->curl = curl;
     made->credentials = *credentials;
     made->traffic = traffic;
     pthread_mutex_init(&made->mutex, NULL);
@@ -59,10 +61,10 @@ int http_open(const struct credentials *credentials, struct traffic *traffic, st
     return 0;
 }
 
-static void close_connection(struct connection connection)
+static void close_connection(const struct http *http, struct connection connection)
 {
-    curl_easy_cleanup(connection.easy);
-    curl_multi_cleanup(connection.multi);
+    http->curl.easy_cleanup(connection.easy);
+    http->curl.multi_cleanup(connection.multi);
 }
 
 void http_close(struct http *http)
@@ -70,7 +72,7 @@ void http_close(struct http *http)
     if (!http)
         return;
     for (size_t i = 0; i < http->idle_count; i++)
-        close_connection(http->idle[i]);
+        close_connection(http, http->idle[i]);
     credentials_wipe(&http->credentials);
     free(http);
 }
@@ -80,7 +82,7 @@ static struct connection borrow_connection(struct http *http)
     LOCKED(&http->mutex);
     if (http->idle_count)
         return http->idle[--http->idle_count];
-    return (struct connection){curl_multi_init(), curl_easy_init()};
+    return (struct connection){http->curl.multi_init(), http->curl.easy_init()};
 }
 
 static bool keep_connection(struct http *http, struct connection connection)
@@ -96,12 +98,12 @@ static void end_transfer(struct transfer *transfer)
 {
     struct connection connection = transfer->connection;
     if (connection.multi && connection.easy) {
-        curl_multi_remove_handle(connection.multi, connection.easy);
-        curl_easy_reset(connection.easy);
+        transfer->http->curl.multi_remove_handle(connection.multi, connection.easy);
+        transfer->http->curl.easy_reset(connection.easy);
     }
-    curl_slist_free_all(transfer->headers);
+    transfer->http->curl.slist_free_all(transfer->headers);
     if (!keep_connection(transfer->http, connection))
-        close_connection(connection);
+        close_connection(transfer->http, connection);
 }
 
 /* The wait for the rate limit is not the server's silence. */
@@ -146,7 +148,7 @@ static size_t on_receive(char *data, size_t one, size_t size, void *context)
     struct transfer *transfer = context;
     struct exchange *exchange = transfer->exchange;
     long status = 0;
-    curl_easy_getinfo(transfer->connection.easy, CURLINFO_RESPONSE_CODE, &status);
+    transfer->http->curl.easy_getinfo(transfer->connection.easy, CURLINFO_RESPONSE_CODE, &status);
     size_t limit = status / 100 == 2 ? exchange->limit : ERROR_BODY_LIMIT;
     if (pass(transfer, RECEIVING, size) < 0)
         return CURL_WRITEFUNC_ERROR;
@@ -177,7 +179,8 @@ static int add_header(struct transfer *transfer, const char *name, const char *v
     AUTO_SECRET line = {0};
     put_format(&line, "%s: %s", name, value);
     const char *text = buffer_text(&line);
-    struct curl_slist *longer = line.failed ? NULL : curl_slist_append(transfer->headers, text);
+    struct curl_slist *longer =
+        line.failed ? NULL : transfer->http->curl.slist_append(transfer->headers, text);
     if (!longer)
         return -ENOMEM;
     transfer->headers = longer;
@@ -209,7 +212,9 @@ static int add_headers(struct transfer *transfer)
 }
 
 #define SET(option, value)                                                                         \
-    TRY(curl_easy_setopt(transfer->connection.easy, option, value) == CURLE_OK ? 0 : -ENOMEM)
+    TRY(transfer->http->curl.easy_setopt(transfer->connection.easy, option, value) == CURLE_OK     \
+            ? 0                                                                                    \
+            : -ENOMEM)
 
 /* libcurl verifies certificates and host names, and follows no redirection, unless told to. */
 static int set_connection_options(struct transfer *transfer)
@@ -262,14 +267,14 @@ static int run(struct transfer *transfer, CURLcode *code)
 {
     CURLM *multi = transfer->connection.multi;
     struct traffic *traffic = transfer->http->traffic;
-    if (curl_multi_add_handle(multi, transfer->connection.easy) != CURLM_OK)
+    if (transfer->http->curl.multi_add_handle(multi, transfer->connection.easy) != CURLM_OK)
         return -ENOMEM;
     transfer->deadline = clock_steady() + transfer->exchange->silence;
     for (;;) {
         int count;
-        if (curl_multi_perform(multi, &count) != CURLM_OK)
+        if (transfer->http->curl.multi_perform(multi, &count) != CURLM_OK)
             return -ENOMEM;
-        const CURLMsg *message = curl_multi_info_read(multi, &count);
+        const CURLMsg *message = transfer->http->curl.multi_info_read(multi, &count);
         if (message) {
             *code = message->data.result;
             return transfer->result;
@@ -280,34 +285,39 @@ static int run(struct transfer *transfer, CURLcode *code)
             return 0;
         }
         struct curl_waitfd cancel = {.fd = traffic_cancel_fd(traffic), .events = CURL_WAIT_POLLIN};
-        if (curl_multi_poll(multi, &cancel, 1, (int)(left / MILLISECOND) + 1, NULL) != CURLM_OK)
+        if (transfer->http->curl.multi_poll(multi, &cancel, 1, (int)(left / MILLISECOND) + 1,
+                                            NULL) != CURLM_OK)
             return -ENOMEM;
         TRY(traffic_status(traffic));
     }
 }
 
-static const char *header_of(CURL *easy, const char *name)
+static const char *header_of(const struct transfer *transfer, const char *name)
 {
     struct curl_header *header;
-    bool found = curl_easy_header(easy, name, 0, CURLH_HEADER, -1, &header) == CURLHE_OK;
+    bool found = transfer->http->curl.easy_header(transfer->connection.easy, name, 0, CURLH_HEADER,
+                                                  -1, &header) == CURLHE_OK;
     return found ? header->value : "";
 }
 
-static void read_headers(CURL *easy, struct exchange *exchange)
+static void read_headers(const struct transfer *transfer)
 {
-    curl_easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &exchange->status);
-    exchange->has_etag = header_of(easy, "ETag")[0];
+    CURL *easy = transfer->connection.easy;
+    struct exchange *exchange = transfer->exchange;
+    transfer->http->curl.easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &exchange->status);
+    exchange->has_etag = header_of(transfer, "ETag")[0];
     snprintf(exchange->content_range, sizeof exchange->content_range, "%s",
-             header_of(easy, "Content-Range"));
+             header_of(transfer, "Content-Range"));
     curl_off_t seconds = 0;
-    curl_easy_getinfo(easy, CURLINFO_RETRY_AFTER, &seconds);
+    transfer->http->curl.easy_getinfo(easy, CURLINFO_RETRY_AFTER, &seconds);
     exchange->retry_after = seconds > 0 ? (int64_t)min_u64((uint64_t)seconds, 3600) * SECOND : 0;
 }
 
 static int explain(struct transfer *transfer, CURLcode code, struct error *error)
 {
     enum setback *setback = &transfer->exchange->setback;
-    const char *reason = transfer->reason[0] ? transfer->reason : curl_easy_strerror(code);
+    const char *reason =
+        transfer->reason[0] ? transfer->reason : transfer->http->curl.easy_strerror(code);
     switch (code) {
     case CURLE_OUT_OF_MEMORY:
         return -ENOMEM;
@@ -351,6 +361,6 @@ int http_exchange(struct http *http, struct exchange *exchange, struct error *er
     TRY(set_request_options(&transfer));
     CURLcode code = CURLE_OK;
     TRY(run(&transfer, &code));
-    read_headers(transfer.connection.easy, exchange);
+    read_headers(&transfer);
     return code == CURLE_OK || exchange->too_large ? 0 : explain(&transfer, code, error);
 }

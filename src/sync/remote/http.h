@@ -25,7 +25,8 @@ struct exchange {
 struct http;
 
 /* Copies `credentials` and borrows `traffic`. */
-int http_open(const struct credentials *credentials, struct traffic *traffic, struct http **http);
+int http_open(const struct credentials *credentials, struct traffic *traffic, struct http **http,
+              struct error *error);
 void http_close(struct http *http);
 
 /* 0 if the server replied, with whatever status. Otherwise `setback` is set. */

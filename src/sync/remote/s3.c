@@ -303,7 +303,7 @@ static int set_up(struct s3 *s3, const char *url, const struct credentials *cred
                    s3_region(credentials));
     TRY(buffer_status(&s3->bucket_url));
     TRY(buffer_status(&s3->bucket_settings));
-    return http_open(credentials, traffic, &s3->http);
+    return http_open(credentials, traffic, &s3->http, error);
 }
 
 int s3_open(const char *url, const struct credentials *credentials, struct traffic *traffic,
