@@ -56,7 +56,7 @@ static int run(struct invocation *call)
     const char *const *operands = call->operands.items;
     if (strcmp(operands[0], "add") == 0 && call->operands.count > 1)
         return add(call, operands[1], path_operand(call, 2));
-    if (strcmp(operands[0], "remove") != 0 || call->operands.count > 2 || call->options.count)
+    if (strcmp(operands[0], "remove") != 0 || call->operands.count > 2)
         return usage_error(call, "say yore remote add URL [PATH], or yore remote remove [PATH]");
     AUTO_JSON *request = request_new(call);
     TRY(json_set_flag(request, "remove", true));

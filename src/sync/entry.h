@@ -8,8 +8,6 @@
 #include "sync/position.h"
 #include "volume/machines.h"
 
-#define ENTRY_LIMIT (64 * MIB)
-
 /* A machine, and the last entry that it wrote. */
 struct member {
     uint32_t machine;

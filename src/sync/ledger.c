@@ -1,7 +1,6 @@
 #include "sync/ledger.h"
 
 #include <inttypes.h>
-#include <sodium.h>
 
 #include "sync/objects.h"
 
@@ -210,17 +209,33 @@ int ledger_add(struct ledger *ledger, struct span span)
     return array_push(&ledger->unsaved, span);
 }
 
+static int count_note(void *count, struct slice name, struct slice value)
+{
+    ++*(uint32_t *)count;
+    return 0;
+}
+
 /* A page's notes are read in the order of their names, so the newest span wins. */
+static int put_next_note_name(struct store *store, struct buffer *name)
+{
+    AUTO_READER reader;
+    store_begin(store, &reader);
+    uint32_t count = 0;
+    TRY(buffer_status(name));
+    TRY(reader_notes(&reader, buffer_slice(name), count_note, &count));
+    put_format(name, "%08" PRIx32, count);
+    return buffer_status(name);
+}
+
 static int save_note(struct ledger *ledger, enum ledger_side side, const struct span *spans,
                      size_t count)
 {
     AUTO_BUFFER name = {0};
     AUTO_BUFFER value = {0};
     put_page_name(&name, spans, side);
-    put_format(&name, "%012" PRIx64 "%08" PRIx32, store_head(ledger->store), randombytes_random());
+    TRY(put_next_note_name(ledger->store, &name));
     for (size_t i = 0; i < count; i++)
         put_span(&value, &spans[i], i ? &spans[i - 1] : &(struct span){0});
-    TRY(buffer_status(&name));
     TRY(buffer_status(&value));
     return store_put_note(ledger->store, buffer_slice(&name), buffer_slice(&value));
 }

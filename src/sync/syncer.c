@@ -3,6 +3,7 @@
 #include "history/conflicts.h"
 #include "sync/cache.h"
 #include "sync/enrol.h"
+#include "sync/shed.h"
 
 #define PASSING_CACHE_SIZE (16 * MIB) /* for the mode remote */
 #define TURN_STEP (50 * MILLISECOND)
@@ -88,10 +89,23 @@ static int announce(struct syncer *syncer)
     return 0;
 }
 
+static uint64_t cache_limit(const struct uplink_config *config)
+{
+    return config->mode == MODE_LAZY ? config->cache_size : PASSING_CACHE_SIZE;
+}
+
 static int attempt(struct round *round, const struct sync_job *job)
 {
+    const struct uplink_config *config = &round->uplink->config;
     TRY(round_load(round));
-    return job->run ? job->run(round, job->context) : round_exchange(round);
+    if (job->run)
+        return job->run(round, job->context);
+    TRY(round_exchange(round));
+    int result = config->mode == MODE_FULL ? 0 : round_shed(round, cache_limit(config));
+    if (result < 0 && result != -ECANCELED && result != -EAGAIN)
+        report(&round->reporter, "cannot make room by dropping data that the remote has: %s",
+               strerror(-result));
+    return 0;
 }
 
 /* The round lock is held. */
@@ -177,9 +191,14 @@ static int refresh(void *syncer)
     return run_for_program(syncer, (struct sync_job){.run = pull});
 }
 
+static int exchange(struct round *round, void *context)
+{
+    return round_exchange(round);
+}
+
 static int publish(void *syncer)
 {
-    return run_for_program(syncer, (struct sync_job){0});
+    return run_for_program(syncer, (struct sync_job){.run = exchange});
 }
 
 static int64_t interval_of(struct syncer *syncer)
@@ -230,8 +249,7 @@ static int open_uplink(struct syncer *syncer, struct error *error)
         syncer->volume->coherence = (struct coherence){refresh, publish, syncer};
     if (config.mode == MODE_FULL)
         return 0;
-    result = cache_open(store, config.mode == MODE_LAZY ? config.cache_size : PASSING_CACHE_SIZE,
-                        &syncer->cache);
+    result = cache_open(store, cache_limit(&config), &syncer->cache);
     return result < 0 ? error_system(error, result, "cannot open the store's cache") : 0;
 }
 

@@ -136,8 +136,11 @@ class Fleet(contextlib.ExitStack):
 
 def converge(*machines):
     """Syncs all, and checks that they then show the same. A merge sets its own ctimes."""
-    for machine in (*machines, *machines[:-1]):
-        machine.sync()
+    for _ in range(5):  # a conflict that is left with one side dissolves wherever that is seen
+        if not any([machine.sync()["sent_bytes"] for machine in machines]):
+            break
+    else:
+        raise AssertionError("the machines keep sending")
     expected = machines[0].tree()
     for machine in machines[1:]:
         trees.assert_shows(machine.path, expected, ignore=["ctime"])

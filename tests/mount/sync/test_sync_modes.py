@@ -53,6 +53,18 @@ def test_lazy_fetches_what_is_read_and_keeps_to_its_cache(fleet):
     assert content(a.path / "other") == noise(MIB, 1)[:10] + b"edit" + noise(MIB, 1)[14:]
 
 
+def test_lazy_lets_go_of_what_it_has_sent(fleet):
+    a = fleet.found("a")
+    lazy = fleet.join("lazy", "--mode", "lazy", "--cache", "1M")
+    for seed in (1, 2):
+        lazy.write("big", noise(5 * MIB, seed))
+        lazy.sync()
+        assert lazy.status()["store_bytes"] < 2 * MIB
+    lazy.remount()
+    converge(a, lazy)
+    assert content(lazy.path / "big@~1") == noise(5 * MIB, 1)
+
+
 def test_lazy_trusts_neither_its_cache_nor_the_remote(fleet):
     fleet.found("a", files={"file": noise(MIB)})
     lazy = fleet.join("lazy", "--mode", "lazy")

@@ -1,1 +1,3 @@
-unit_tests += {}
+foreach name : ['entry', 'ledger']
+  unit_tests += {'sync_' + name: files('test_' + name + '.c')}
+endforeach
