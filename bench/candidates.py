@@ -72,8 +72,14 @@ def yore_bare(settings: Settings) -> AbstractContextManager[Mount]:
     return fuse_mount(settings, [str(settings.yore), "mount", "--bare", "-f"])
 
 
+def yore_in_place(settings: Settings) -> AbstractContextManager[Mount]:
+    """With the plain copy kept in the backing directory."""
+    return fuse_mount(settings, [str(settings.yore), "mount", "-f"])
+
+
 CANDIDATES: dict[str, Callable[[Settings], AbstractContextManager[Mount]]] = {
     "ext4": ext4,
     "bindfs": bindfs,
     "yore": yore_bare,
+    "inplace": yore_in_place,
 }

@@ -91,7 +91,7 @@ static int add_conflict(void *context, const struct plain_conflict *conflict)
     TRY(json_set_moment(item, "plain_side", conflict->plain_side));
     TRY(json_array_append(listing->conflicts, item) < 0 ? -ENOMEM : 0);
     return status_add_line(
-        listing->status, "conflict",
+        listing->status, "Conflict",
         "both sides changed '%.*s': the mount's is at r%" PRIu64 ", the plain copy's at r%" PRIu64,
         (int)conflict->path.size, conflict->path.data, conflict->mount_side, conflict->plain_side);
 }
@@ -113,10 +113,10 @@ static int add_status(struct request *request, json_t *status)
     TRY(json_set_number(plain, "unwritten", (int64_t)now.owed));
     TRY(json_object_set(status, "plain", plain) < 0 ? -ENOMEM : 0);
     if (backlog)
-        TRY(status_add_line(status, "plain copy", "%s, %" PRIu64 " change%s behind", path, backlog,
+        TRY(status_add_line(status, "Plain copy", "%s, %" PRIu64 " change%s behind", path, backlog,
                             backlog == 1 ? "" : "s"));
     else
-        TRY(status_add_line(status, "plain copy", "%s, %s", path,
+        TRY(status_add_line(status, "Plain copy", "%s, %s", path,
                             now.owed ? "incomplete" : "up to date"));
     if (now.failure)
         TRY(status_add_problem(status, "the plain copy cannot be kept up to date: %s",

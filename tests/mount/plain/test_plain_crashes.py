@@ -135,7 +135,8 @@ def test_a_half_followed_copy_can_be_copied(directory, memory, faults, stride):
 def test_a_mode_that_was_lifted_is_put_back(memory, faults, stride):
     def scenario():
         with InPlace(memory / "volume", user=NOBODY) as volume:
-            behind = Behind(volume, "mkdir -p a/b; echo 1 > a/b/f; echo 2 > g; chmod 0 g a/b/f a/b a",
+            behind = Behind(volume,
+                            "mkdir -p a/b; echo 1 > a/b/f; echo 2 > g; chmod 0 g a/b/f a/b a",
                             "chmod 700 a a/b a/b/f; echo 2 >> a/b/f; chmod 0 a/b/f a/b a")
             for call in kills(volume, stride, behind):
                 vary(volume, call)

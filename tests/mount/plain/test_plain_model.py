@@ -9,8 +9,21 @@ from model.operations import Side
 from model.runner import Model
 
 
+def crash_while_following(model):
+    """Each mount gets a little further than the last, and starts from what that one left."""
+    volume = model.volume
+    volume.kill()
+    model.close_handles()
+    call = model.choices.randint(1, 10)
+    while volume.try_mount(kill=call).returncode != 0:
+        call += model.choices.randint(1, call)
+
+
 class Following(Model):
     """At each remembered moment the follower makes one pass over all that happened since."""
+
+    def __init__(self, *args):
+        super().__init__(*args, events=[crash_while_following] * 2 + EVENTS[::3])
 
     def remember(self):
         super().remember()
@@ -20,7 +33,7 @@ class Following(Model):
         self.volume.assert_plain_is(trees.capture(self.volume.path))
 
     def undergo(self, event):
-        for _ in range(10):
+        for _ in range(60):
             self.step()
         moment = self.volume.moment()
         super().undergo(event)
@@ -52,7 +65,7 @@ class Scanning(Model):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_plain_copy_equals_the_mount(new_directory, scratch, seed):
+def test_the_plain_copy_equals_the_mount(new_directory, scratch, faults, seed):
     volume = new_directory(scratch / "disk" if seed == 0 else "volume", external=seed == 2).mount()
     Following(volume, scratch / "reference", seed).run(
         rounds=4, moments_per_round=3, steps_per_moment=30)
@@ -69,7 +82,7 @@ def test_the_mount_equals_the_plain_copy(new_directory, memory, seed):
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("model", [Following, Scanning])
 @pytest.mark.parametrize("seed", range(1000, 1010))
-def test_long_runs(new_directory, scratch, model, seed):
+def test_long_runs(new_directory, scratch, faults, model, seed):
     volume = new_directory(scratch / "disk", external=model is Scanning).mount()
     model(volume, scratch / "reference", seed).run(
         rounds=8, moments_per_round=5, steps_per_moment=60)

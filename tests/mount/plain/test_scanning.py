@@ -154,6 +154,28 @@ def test_a_mode_from_one_side_and_content_from_the_other_are_merged(directory):
     assert directory.conflicts() == []
 
 
+def test_scans_while_both_sides_are_busy(directory):
+    script = """for i in $(seq 150); do
+                    echo $i >> d/$0.log; echo $i > d/$0.new; mv d/$0.new d/$0.saved
+                    mkdir -p $0/$i; echo $i > $0/$i/f; rm -rf $0/$((i - 3))
+                done"""
+    (directory.path / "d").mkdir()
+    directory.mount()
+    writers = [subprocess.Popen(["sh", "-ec", script, side], cwd=root)
+               for side, root in [("mount", directory.path), ("plain", directory.plain)]]
+    while any(writer.poll() is None for writer in writers):
+        directory.scan()
+    assert [writer.returncode for writer in writers] == [0, 0]
+    directory.scan()
+    assert listing(directory.path / "d") == ["mount.log", "mount.saved", "plain.log", "plain.saved"]
+    for side in ("mount", "plain"):
+        assert read(directory.path / f"d/{side}.log").split() == [str(n + 1) for n in range(150)]
+        assert read(directory.path / f"d/{side}.saved") == "150\n"
+        assert listing(directory.path / side) == ["148", "149", "150"]
+    assert directory.conflicts() == []
+    directory.unmount_and_compare()
+
+
 def test_the_follower_scans_once_it_meets_an_edit(directory):
     populate(directory.path, {"f": "one"})
     shell(directory.mount().plain, "printf edit > f; printf new > g")
