@@ -94,10 +94,10 @@ def test_one_file_is_followed_across_a_rename(terminal, mnt):
 
 
 def test_odd_names_and_contents_stay_in_their_place(terminal, mnt):
-    populate(mnt, {"1 \x1b[2J\n": "\x1b]0;title\x07\tend\r\n", "2 " + "日本語" * 20: "漢字" * 99,
+    populate(mnt, {"1 \x1b[2J\n": "\x1b]0;title\x07\t\\end\r\n", "2 " + "日本語" * 20: "漢字" * 99,
                    "3 binary": b"\0\1ABC" * 9})
     os.mkfifo(mnt / "4 pipe")
-    assert "\\x1b]0;title\\x07" in terminal.start(cwd=mnt)
+    assert "\\x1b]0;title\\x07    \\end\n" in terminal.start(cwd=mnt)
     screen = terminal.press("Down").shows("漢字")
     lines = screen.split("\n")
     assert "\\x1b[2J\\n" in lines[5] and "日本語" in lines[6] and "3 binary" in lines[7]

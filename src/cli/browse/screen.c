@@ -8,6 +8,7 @@
 #include "volume/path.h"
 
 #define TAB_WIDTH 4
+#define LINE_LIMIT (4 * KIB) /* more than any screen can show */
 #define ESCAPE_DELAY_MS 50
 
 enum row {
@@ -86,15 +87,13 @@ static attr_t coloured(enum colour colour)
 }
 
 /* Draws at the cursor, and stops before column `end`. */
-static void draw(struct slice raw, int end, attr_t look)
+static void draw_escaped(struct slice text, int end, attr_t look)
 {
-    AUTO_BUFFER escaped = {0};
-    put_escaped(&escaped, slice_of(raw.data, min_u64(raw.size, 8 * (size_t)COLS)));
     int row = getcury(stdscr);
     attron((int)look);
     uint32_t character = 0;
     size_t size = 0;
-    for (struct slice rest = buffer_slice(&escaped); (size = text_decode(rest, &character));) {
+    for (struct slice rest = text; (size = text_decode(rest, &character));) {
         int cells = wcwidth((wchar_t)character);
         if (getcury(stdscr) != row || getcurx(stdscr) + abs(cells) > end)
             break;
@@ -104,6 +103,13 @@ static void draw(struct slice raw, int end, attr_t look)
     attroff((int)look);
     if (getcury(stdscr) != row)
         move(row, COLS - 1);
+}
+
+static void draw(struct slice raw, int end, attr_t look)
+{
+    AUTO_BUFFER escaped = {0};
+    put_escaped(&escaped, raw);
+    draw_escaped(buffer_slice(&escaped), end, look);
 }
 
 static void draw_text(const char *text, int end, attr_t look)
@@ -125,12 +131,12 @@ static void draw_title(const struct browser *browser)
         draw(buffer_slice(&count), COLS, A_NORMAL);
 }
 
-/* Taller by one step for about every four times as many versions. */
+/* Taller by one step for twice as many versions. */
 static wchar_t bar_of(size_t count)
 {
     const wchar_t *bars = MB_CUR_MAX > 1 ? L"▁▂▃▄▅▆▇█" : L".:-=+*%#";
     size_t height = 0;
-    for (; count > 1 && bars[height + 1]; count /= 4)
+    for (; count > 1 && bars[height + 1]; count /= 2)
         height++;
     return bars[height];
 }
@@ -187,10 +193,11 @@ static void draw_headings(const struct browser *browser, int split)
             break;
         }
     }
-    move(ROW_HEADINGS, split + 2);
+    mvaddch(ROW_HEADINGS, split + 1, ' ');
     draw_text(browser->shows_help ? "keys" : tree_selection(&browser->tree), COLS, A_BOLD);
     if (browser->shows_diff && !browser->shows_help)
         draw_text(", from then to now", COLS, A_NORMAL);
+    draw_text(" ", COLS, A_NORMAL);
 }
 
 static void draw_tree(struct browser *browser, int split)
@@ -231,6 +238,23 @@ static attr_t look_of_hunk_line(struct slice line)
     return slice_starts(line, slice_text("-")) ? coloured(RED) : A_NORMAL;
 }
 
+/* Unlike in a name, a backslash stands as it is, since source code is full of them. */
+static void put_content_line(struct buffer *shown, struct slice line)
+{
+    line.size -= line.size && line.data[line.size - 1] == '\r';
+    line.size = min_u64(line.size, LINE_LIMIT);
+    for (size_t start = 0, at = 0; at <= line.size; at++) {
+        if (at < line.size && line.data[at] != '\t' && line.data[at] != '\\')
+            continue;
+        put_escaped(shown, slice_after(slice_of(line.data, at), start));
+        if (at < line.size && line.data[at] == '\t')
+            put_format(shown, "%*s", (int)(TAB_WIDTH - shown->size % TAB_WIDTH), "");
+        else if (at < line.size)
+            put_u8(shown, '\\');
+        start = at + 1;
+    }
+}
+
 static void draw_pane(struct browser *browser, int left)
 {
     struct pane *pane = &browser->pane;
@@ -243,16 +267,11 @@ static void draw_pane(struct browser *browser, int left)
         struct slice line = take_line(&text);
         if (i < pane->first)
             continue;
-        AUTO_BUFFER spaced = {0};
-        for (size_t k = 0; k < min_u64(line.size, 8 * (size_t)COLS); k++) {
-            if (line.data[k] == '\t')
-                put_format(&spaced, "%*s", (int)(TAB_WIDTH - spaced.size % TAB_WIDTH), "");
-            else if (line.data[k] != '\r' || k + 1 < line.size)
-                put_u8(&spaced, line.data[k]);
-        }
+        AUTO_BUFFER shown = {0};
+        put_content_line(&shown, line);
         move(ROW_BODY + (int)(i - pane->first), left);
-        draw(buffer_slice(&spaced), COLS,
-             pane->is_diff && !browser->shows_help ? look_of_hunk_line(line) : A_NORMAL);
+        draw_escaped(buffer_slice(&shown), COLS,
+                     pane->is_diff && !browser->shows_help ? look_of_hunk_line(line) : A_NORMAL);
     }
 }
 
