@@ -59,9 +59,9 @@ int extents_append(struct extents *extents, uint64_t literal, uint64_t length)
     struct extent *last = extents->count ? &extents->items[extents->count - 1] : NULL;
     if (length == 0)
         return 0;
+    uint64_t key = last ? last->key + last->length : 0; /* pushing may move `last` */
     if (!last || last->literal + last->length != literal)
-        return array_push(extents,
-                          (struct extent){last ? last->key + last->length : 0, literal, length});
+        return array_push(extents, (struct extent){key, literal, length});
     last->length += length;
     return 0;
 }
