@@ -10,7 +10,7 @@ PYTHON := /usr/bin/python3 -B
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 MOUNT_TESTS = $(AS_ROOT) env YORE=$(abspath $(1))/yore $(PYTHON) -m pytest -n 2 tests/mount
 
-.PHONY: all run test check soak bench lint format install uninstall deb clean
+.PHONY: all run test check check-install soak bench lint format install uninstall deb clean
 .NOTPARALLEL:
 
 all: $(BUILD)/build.ninja
@@ -35,6 +35,10 @@ check: packages-test $(BUILD)/with-unit-tests all
 	$(call MOUNT_TESTS,$(BUILD))
 	ninja -C $(BUILD) tests/unit/remote/driver
 	$(AS_ROOT) env YORE=$(abspath $(BUILD))/yore $(PYTHON) -m pytest tests/s3
+
+# Builds and installs outside the checkout, in a mount namespace of its own.
+check-install: packages-install
+	$(AS_ROOT) $(PYTHON) -m pytest tests/install
 
 soak: packages-test all
 	$(call MOUNT_TESTS,$(BUILD)) -m soak

@@ -29,7 +29,8 @@ libraries = [
   dependency('expat'),
   dependency('fuse3', version: '>= 3.12', include_type: 'system'),
   dependency('jansson'),
-  dependency('libcurl'),
+  # Loaded on first use: its thirty libraries would triple the start-up of every command.
+  dependency('libcurl').partial_dependency(compile_args: true, includes: true),
   dependency('libsodium'),
   dependency('libxxhash'),
   dependency('libzstd'),

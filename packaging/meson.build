@@ -23,6 +23,8 @@ foreach shell, path : {
   install_data('completion/yore.' + shell, rename: path, install_dir: datadir)
 endforeach
 
+install_data('systemd/yore@.service', install_dir: 'lib/systemd/user')
+
 scdoc = find_program('scdoc')
 with_commands = custom_target(
   input: 'man/yore.1.scd',

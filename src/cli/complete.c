@@ -3,15 +3,8 @@
 #include <fcntl.h>
 #include <stdio.h>
 
-#include "base/io.h"
 #include "base/text.h"
-#include "cli/arguments.h"
-#include "client/client.h"
-#include "volume/volume.h"
-
-#pragma weak command_snapshot
-#pragma weak command_clone
-#pragma weak command_merge
+#include "cli/known.h"
 
 struct completion {
     struct slice typed;
@@ -28,31 +21,6 @@ static int offer(void *context, const char *word)
         slice_starts(slice_text(word), slice_after(completion->typed, completion->kept)))
         printf("%.*s%s\n", (int)completion->kept, completion->typed.data, word);
     return 0;
-}
-
-/* Offers the names in a folder of .yore, in the volume that holds `path`. */
-static void offer_names(struct completion *completion, const char *path, const char *folder)
-{
-    struct error error;
-    AUTO_CLIENT *client = NULL;
-    AUTO_JSON *request = json_pack("{s:s}", "command", "status");
-    AUTO_JSON *status = NULL;
-    AUTO_BUFFER names = {0};
-    if (client_open(path, &client, &error) < 0 || client_send(client, request, &error) < 0 ||
-        client_finish(client, &status, &error) < 0 ||
-        json_get_bytes(status, "mountpoint", &names) < 0)
-        return;
-    put_format(&names, "/" SPECIAL_NAME "/%s", folder);
-    list_folder(AT_FDCWD, buffer_text(&names), offer, completion);
-}
-
-static void offer_moments(struct completion *completion, const char *path)
-{
-    static const char *const moments[] = {"now",       "10min-ago", "1h-ago",
-                                          "yesterday", "lastweek",  "lastmonth"};
-    for (size_t i = 0; i < COUNT_OF(moments); i++)
-        offer(completion, moments[i]);
-    offer_names(completion, path, "snapshots");
 }
 
 static void offer_options(struct completion *completion, const struct command *command)
@@ -102,20 +70,20 @@ static void complete_argument(struct completion *completion, const struct comman
         option = option_with_value(command, words[last - 1]);
     bool deleting = option && strcmp(option->name, "delete") == 0;
 
-    if (option && (strstr(option->value, "MOMENT") || strcmp(option->value, "DATE") == 0)) {
-        offer_moments(completion, path);
+    if (option_takes_moment(option)) {
+        known_moments(path, offer, completion);
     } else if (deleting && command == &command_snapshot) {
-        offer_names(completion, path, "snapshots");
+        known_names(path, "snapshots", offer, completion);
     } else if (command == &command_clone
                    ? deleting || strcmp(words[last - 1], "--delete") == 0
                    : command == &command_merge && last == 1 && typed[0] != '-') {
-        offer_names(completion, path, "clones");
+        known_names(path, "clones", offer, completion);
     } else if (!option && typed[0] == '-') {
         offer_options(completion, command);
     } else if (!option && at && at != typed && !strchr(at, '/')) {
         completion->kept = (size_t)(at + 1 - typed);
         AUTO_FREE char *stem = strndup(typed, completion->kept - 1);
-        offer_moments(completion, stem ? stem : path);
+        known_moments(stem ? stem : path, offer, completion);
     }
 }
 

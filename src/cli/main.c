@@ -6,6 +6,7 @@
 #include "cli/arguments.h"
 #include "cli/complete.h"
 #include "cli/help.h"
+#include "cli/known.h"
 #include "cli/output.h"
 #include "cli/suggest.h"
 
@@ -92,6 +93,7 @@ int main(int argc, char **argv)
     int result = output_finish(dispatch(&call, argv + !is_command), &call.error);
     if (result >= 0)
         return EXIT_SUCCESS;
+    suggest_moment(&call);
     output_notice("%s", error_text(&call.error, result));
     if (!call.misused)
         return EXIT_FAILURE;

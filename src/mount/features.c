@@ -1,8 +1,9 @@
 #include "mount/mount.h"
 
+/* Sync comes early: it refuses an unfinished join, and may be what the others read data through. */
 static const struct feature *const features[] = {
-    &feature_volume, &feature_find,      &feature_change, &feature_plain,
-    &feature_pack,   &feature_retention, &feature_check,  &feature_sync,
+    &feature_volume, &feature_sync, &feature_find,      &feature_change,
+    &feature_plain,  &feature_pack, &feature_retention, &feature_check,
 };
 
 const struct request_type *features_find_request(const char *command)

@@ -9,6 +9,7 @@ import random
 import select
 import shutil
 import signal
+import stat
 import subprocess
 import tempfile
 import threading
@@ -107,7 +108,7 @@ def instant():
     return f"{seconds}.{nanoseconds:09}"
 
 
-def in_child(function, *args):
+def in_child(function, *args, patience=PATIENCE):
     """Calls `function` in a forked process and returns its result."""
     reader, writer = os.pipe()
     pid = os.fork()
@@ -123,7 +124,7 @@ def in_child(function, *args):
     os.close(writer)
     try:
         with open(reader, "rb") as pipe:
-            assert select.select([pipe], [], [], PATIENCE)[0], "the child did not answer"
+            assert select.select([pipe], [], [], patience)[0], "the child did not answer"
             result, failure = pickle.load(pipe)
     finally:
         os.kill(pid, signal.SIGKILL)
@@ -157,6 +158,22 @@ def enter_private_namespace():
     for point in mounts():
         if SCRATCH_PREFIX in str(point):
             outcome(linux.detach, point)
+
+
+def replace_fuse_device(scratch, permissions):
+    """Shows this process alone a /dev/fuse with these permissions, or none."""
+    enter_private_namespace()
+    devices = scratch / "dev"
+    devices.mkdir()
+    run("mount", "-t", "tmpfs", "-o", "mode=755", "devices", devices)
+    for name in ["null", "zero", "random", "urandom", "tty"] + (["fuse"] if permissions else []):
+        os.mknod(devices / name, stat.S_IFCHR, os.stat(f"/dev/{name}").st_rdev)
+        (devices / name).chmod(permissions if name == "fuse" else 0o666)
+    (devices / "pts").mkdir()
+    run("mount", "-t", "devpts", "-o", "newinstance,ptmxmode=666", "terminals", devices / "pts")
+    (devices / "ptmx").symlink_to("pts/ptmx")
+    (devices / "fd").symlink_to("/proc/self/fd")
+    run("mount", "--rbind", devices, "/dev")
 
 
 @contextlib.contextmanager

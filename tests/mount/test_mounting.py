@@ -2,14 +2,13 @@
 
 import os
 import signal
-import stat
 import subprocess
 
 import pytest
 
 import harness
-from harness import (NOBODY, PATIENCE, Volume, at, enter_private_namespace, in_child, listing,
-                     opened, read, run, wait_until)
+from harness import (NOBODY, PATIENCE, Volume, at, in_child, listing, opened, read,
+                     replace_fuse_device, run, wait_until)
 
 
 @pytest.mark.parametrize("exists", [False, True], ids=["absent", "empty"])
@@ -75,18 +74,6 @@ def test_unmount_clears_a_dead_mount(volume, mnt):
     volume.kill()
     volume.run("unmount", mnt)
     assert not volume.is_mounted()
-
-
-def replace_fuse_device(scratch, permissions):
-    """Shows this process alone a /dev/fuse with these permissions, or none."""
-    enter_private_namespace()
-    devices = scratch / "dev"
-    devices.mkdir()
-    run("mount", "-t", "tmpfs", "-o", "mode=755", "devices", devices)
-    for name in ["null", "zero", "random", "urandom"] + (["fuse"] if permissions else []):
-        os.mknod(devices / name, stat.S_IFCHR, os.stat(f"/dev/{name}").st_rdev)
-        (devices / name).chmod(permissions if name == "fuse" else 0o666)
-    run("mount", "--bind", devices, "/dev")
 
 
 def test_an_ordinary_user_mounts_recovers_and_unmounts(scratch):
