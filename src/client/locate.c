@@ -161,9 +161,25 @@ static int find(const char *path, struct location *location)
     return put_names(&location->rest, buffer_slice(&walk.ahead));
 }
 
+/* After `yore mount .` the working directory lies beneath the mount, but its path leads into it. */
+static int find_from_root(const char *path, struct location *location)
+{
+    AUTO_FREE char *here = getcwd(NULL, 0);
+    if (!here)
+        return -ENODEV;
+    AUTO_BUFFER absolute = {0};
+    put_format(&absolute, "%s/%s", here, path);
+    const char *text = buffer_text(&absolute);
+    TRY(buffer_status(&absolute));
+    int result = find(text, location);
+    return result == -EACCES ? -ENODEV : result;
+}
+
 int locate(const char *path, struct location *location, struct error *error)
 {
     int result = find(path, location);
+    if (result == -ENODEV && path[0] != '/')
+        result = find_from_root(path, location);
     switch (result) {
     case 0:
         return 0;

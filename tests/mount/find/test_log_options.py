@@ -222,3 +222,11 @@ def test_wrong_options_are_refused(volume, mnt):
 def test_a_request_with_a_wrong_member_gets_an_error(mnt, command, members):
     for member in members:
         assert "error" in ask(mnt, command=command, path="", **member)[1]
+
+
+def test_a_shell_that_stood_in_the_directory_before_it_was_mounted_has_its_log(new_volume):
+    volume = new_volume()
+    with opened(volume.path, os.O_RDONLY) as beneath:
+        populate(volume.mount().path, {"f": ""})
+        output = volume.run("log", "f", cwd=f"/proc/{os.getpid()}/fd/{beneath}").stdout
+    assert output.split()[-1] == "f"
