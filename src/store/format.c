@@ -104,8 +104,7 @@ int format_write_durably(struct io *io, const char *path, struct slice content)
 int format_ensure_folder(struct io *io, const char *name)
 {
     int result = io->make_folder(io, name);
-    if (result < 0)
-        return result == -EEXIST ? 0 : result;
+    TRY(result == -EEXIST ? 0 : result);
     return io->sync_folder(io, ".");
 }
 

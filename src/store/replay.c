@@ -337,12 +337,42 @@ static int settle_segment(struct segments *segments, uint64_t start, uint64_t en
     return result;
 }
 
-/* A killed daemon leaves records that only the page cache has. */
-static int sync_tail(struct segments *segments, uint64_t position)
+/* What cannot be read is left for the scan to judge, and a full disk must mount. */
+static int write_again(struct scan *scan, uint64_t position)
 {
-    for (uint64_t start = segments_start_from(segments, position); start != NO_SEGMENT;
-         start = segments_start_after(segments, start))
+    struct segments *segments = &scan->log->segments;
+    TRY(enter_segment(scan, position));
+    if (position >= scan->segment_end)
+        return 0;
+    struct segment *segment = NULL;
+    TRY(segments_acquire(segments, position, &segment));
+    int result = 0;
+    for (; result == 0 && position < scan->segment_end; position += WINDOW_SIZE) {
+        if (fill_window(scan, position, min_u64(WINDOW_SIZE, scan->segment_end - position)) == -EIO)
+            continue;
+        struct slice bytes = buffer_slice(&scan->window);
+        result = bytes.size ? segments->io->write(segments->io, segment->file,
+                                                  position - segment->start, &bytes, 1)
+                            : -ENOMEM;
+    }
+    segments_release(segments, segment);
+    return result == -ENOSPC || result == -EDQUOT ? 0 : result;
+}
+
+/*
+ * A killed daemon leaves records that only the page cache has. After a failed sync Linux even takes
+ * their pages for clean, so all that is not proven durable is written once more.
+ */
+static int sync_tail(struct scan *scan)
+{
+    struct segments *segments = &scan->log->segments;
+    TRY(find_last_spare(scan));
+    uint64_t proven = max_u64(max_u64(scan->at.position, scan->spared), shelf_end(scan->shelf));
+    for (uint64_t start = segments_start_from(segments, scan->at.position); start != NO_SEGMENT;
+         start = segments_start_after(segments, start)) {
+        TRY(write_again(scan, max_u64(start, proven)));
         TRY(settle_segment(segments, start, NO_SEGMENT));
+    }
     return segments->io->sync_folder(segments->io, LOG_FOLDER);
 }
 
@@ -377,7 +407,7 @@ int log_recover(struct log *log, struct log_point from, const struct replay *rep
     bool tail = false;
     TRY(has_tail(segments, from.position, &tail));
     if (tail || from.position < shelf_end(log->shelf)) {
-        TRY(sync_tail(segments, from.position));
+        TRY(sync_tail(&scan));
         TRY(run(&scan, NO_SEGMENT));
         TRY(cut_tail(segments, scan.at.position));
         spare_append(segments, buffer_slice(&log->unspared)); /* the log is whole without them */
