@@ -9,6 +9,8 @@
 #include "sync/verify.h"
 #include "volume/path.h"
 
+#define STATUS_COUNT_LIMIT 10000 /* so that status stays quick after weeks offline */
+
 /* The command needs these to start a remote, which it does itself, since it has the passphrase. */
 static int describe_volume(struct request *request)
 {
@@ -57,9 +59,10 @@ static int set_conflict_count(struct reader *reader, json_t *object)
     return json_set_number(object, "conflicts", count);
 }
 
-static int count_unsent(struct reader *reader, const struct position *position, int64_t *count)
+static int count_unsent(struct reader *reader, const struct position *position, uint64_t enough,
+                        int64_t *count)
 {
-    AUTO_UNSENT unsent = {0};
+    AUTO_UNSENT unsent = {.enough = enough};
     TRY(unsent_find(reader, position->base, PRESENT, &unsent));
     *count = (int64_t)unsent.changes;
     return 0;
@@ -72,7 +75,7 @@ static int preview(struct round *round, void *done)
     TRY(round_survey(round, &last));
     AUTO_READER reader;
     store_begin(round->uplink->store, &reader);
-    TRY(count_unsent(&reader, &round->position, &unsent));
+    TRY(count_unsent(&reader, &round->position, 0, &unsent));
     TRY(json_set_number(done, "unsent", unsent));
     return json_set_number(done, "behind", (int64_t)(last - round->position.number));
 }
@@ -180,7 +183,7 @@ static int describe_remote(const struct sync_state *state, struct reader *reader
     struct slice name;
     int64_t unsent = 0;
     TRY(position_load(reader, &position));
-    TRY(count_unsent(reader, &position, &unsent));
+    TRY(count_unsent(reader, &position, STATUS_COUNT_LIMIT, &unsent));
     TRY(json_set_bytes(remote, "url", slice_text(state->url)));
     if (machine_name(reader, state->machine, &name) == 0)
         TRY(json_set_bytes(remote, "machine", name));
@@ -205,7 +208,9 @@ static int add_remote_status(const struct sync_state *state, struct reader *read
     const char *name = json_get_text(remote, "machine");
     TRY(status_add_line(status, "Remote", "%s, as %s, mode %s", state->url, name ? name : "a copy",
                         mode_name(state->mode)));
-    TRY(status_add_line(status, "Unsent changes", "%" PRId64, json_get_number(remote, "unsent")));
+    int64_t unsent = json_get_number(remote, "unsent");
+    TRY(status_add_line(status, "Unsent changes", "%" PRId64 "%s", unsent,
+                        unsent == STATUS_COUNT_LIMIT ? " or more" : ""));
     if (state->synced)
         TRY(status_add_line(status, "Last sync", "%" PRId64 " s ago",
                             (clock_wall() - state->synced) / SECOND));

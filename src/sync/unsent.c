@@ -78,12 +78,13 @@ static int look_at(void *context, const struct change *change)
         TRY(setting_names_add(&unsent->settings, facts.fact.name));
     }
     unsent->changes += counts;
-    return 0;
+    return counts && unsent->changes == unsent->enough;
 }
 
 int unsent_find(struct reader *reader, uint64_t base, uint64_t until, struct unsent *unsent)
 {
-    return timeline_each(view_of(reader, ANY_LINE, until), base, OLDEST_FIRST, look_at, unsent);
+    TRY(timeline_each(view_of(reader, ANY_LINE, until), base, OLDEST_FIRST, look_at, unsent));
+    return 0;
 }
 
 struct offer_name {

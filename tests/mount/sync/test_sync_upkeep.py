@@ -141,6 +141,30 @@ def damage_in_store(machine, needle):
     machine.mount()
 
 
+def test_a_store_is_healed_from_the_remote(fleet):
+    content = noise(MIB)
+    a = fleet.found("a", files={"file": content})
+    for machine in (a, fleet.join("b")):
+        damage_in_store(machine, content[500 * KIB:501 * KIB])
+        assert harness.outcome((machine.path / "file").read_bytes) == "EIO"
+        machine.run("check", "--repair", machine.path, status=None)
+        assert (machine.path / "file").read_bytes() == content
+        machine.run("check", "--remote", machine.path)
+
+
+def test_purging_reaches_the_remote_only_by_pruning_it(fleet):
+    a = fleet.found("a", files={"secret": noise(MIB), "other": "stays"})
+    (a.path / "secret").unlink()
+    assert "yore sync" in a.run("purge", "--yes", a.path / "secret", status=1).stderr
+    a.sync()
+    result = a.run("purge", "--yes", a.path / "secret")
+    assert "prune --remote" in result.stdout + result.stderr and fleet.size() > MIB
+    a.prune_remote()
+    assert fleet.size() < 8 * KIB
+    b = fleet.join("b")
+    assert (b.read("other"), b.read("secret@~1")) == ("stays", "ENOENT")
+
+
 def test_damage_in_the_store_does_not_stop_the_rest_from_being_sent(fleet):
     a = fleet.found("a", files={"early": "x"})
     content = noise(100 * KIB)
