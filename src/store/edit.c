@@ -12,6 +12,9 @@
 /* On a full disk the index cannot be committed, yet removals must go on for a while. */
 #define FULL_DISK_FACTOR 2
 
+/* A body is written twice, and leaves rows in the index. */
+#define BODY_COST_FACTOR 3
+
 static int make_room(struct store *store)
 {
     struct indexer *indexer = &store->indexer;
@@ -45,6 +48,30 @@ int store_append(struct store *store, struct slice body, struct slice data)
     return 0;
 }
 
+/* Whether the change may be what it takes to make room, and so may use the reserve. */
+static bool is_essential(enum op op)
+{
+    return op == OP_INIT || op == OP_UNLINK || op == OP_RMDIR || op == OP_TRUNCATE ||
+           op == OP_SNAPSHOT || op == OP_CLONE || op == OP_POLICY || op == OP_PRUNE ||
+           op == OP_PURGE || op == OP_REPAIR;
+}
+
+static int append_if_room(struct store *store, struct slice data, bool essential)
+{
+    struct slice body = buffer_slice(&store->body);
+    uint64_t cost = BODY_COST_FACTOR * body.size + data.size;
+    if (cost <= store->room.credit)
+        store->room.credit -= cost;
+    else
+        TRY(room_admit(store, cost, essential));
+    int result = store_append(store, body, data);
+    if (result != -ENOSPC || store_failure(store))
+        return result;
+    /* Another program has taken the room that the credit stood for. */
+    TRY(room_admit(store, cost, essential));
+    return store_append(store, body, data);
+}
+
 int store_put_note(struct store *store, struct slice name, struct slice value)
 {
     assert(name.size <= SETTING_KEY_LIMIT && value.size <= RECORD_DATA_LIMIT);
@@ -53,7 +80,7 @@ int store_put_note(struct store *store, struct slice name, struct slice value)
     buffer_clear(&store->body);
     put_note(&store->body, name, value);
     TRY(buffer_status(&store->body));
-    return store_append(store, buffer_slice(&store->body), NO_DATA);
+    return append_if_room(store, NO_DATA, true);
 }
 
 static int begin_locked(struct edit *edit, struct store *store, uint64_t line, enum op op,
@@ -114,6 +141,16 @@ void edit_fact(struct edit *edit, const struct fact *fact)
         put_fact(body, &edit->change, fact);
 }
 
+/* A purge can leave a dropped state in a clone's present. Emptying it makes it a file again. */
+static void build_on_dropped(struct edit *edit, struct inode *inode)
+{
+    enum op op = edit->change.op;
+    inode->folded = 0;
+    inode->dropped = !S_ISREG(inode->mode) || inode->size > 0;
+    edit->unreadable |= inode->dropped &&
+                        (op == OP_WRITE || op == OP_COPY || op == OP_ALLOCATE || op == OP_TRUNCATE);
+}
+
 void edit_inode(struct edit *edit, const struct inode *inode)
 {
     struct fact fact = {.kind = FACT_INODE, .ino = inode->ino, .inode = *inode};
@@ -124,6 +161,8 @@ void edit_inode(struct edit *edit, const struct inode *inode)
         fact.inode.stored = min_u64(inode->stored, inode->size);
     else
         fact.inode.stored = inode->size;
+    if (inode->dropped)
+        build_on_dropped(edit, &fact.inode);
     edit_fact(edit, &fact);
 }
 
@@ -175,11 +214,13 @@ int edit_commit(struct edit *edit, struct slice data)
     TRY(buffer_status(body));
     if (body->size > RECORD_BODY_LIMIT)
         return -E2BIG;
+    if (edit->unreadable)
+        return -ENODATA;
     /* A change that could not be read back must never be acknowledged. */
     struct change written;
     if (change_decode(buffer_slice(body), (struct blob){data.size > 0, (uint32_t)data.size},
                       &written) < 0 ||
         change_check(&written) < 0)
         return -EINVAL;
-    return store_append(edit->store, buffer_slice(body), data);
+    return append_if_room(edit->store, data, is_essential(edit->change.op));
 }

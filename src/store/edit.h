@@ -23,6 +23,7 @@ struct edit {
     struct change change; /* until the first fact, the caller may set its op, times and range */
     struct timespec now;  /* the change's time */
     bool started;         /* a fact has been stated */
+    bool unreadable;      /* it writes into a state that was dropped */
 };
 
 #define AUTO_EDIT CLEANUP(edit_end) struct edit
@@ -66,6 +67,7 @@ void edit_fact(struct edit *edit, const struct fact *fact);
 
 /*
  * On success the operating system has the change, and readers see it. `data` has at most
- * RECORD_DATA_LIMIT bytes. -E2BIG if the facts take more than RECORD_BODY_LIMIT.
+ * RECORD_DATA_LIMIT bytes. -E2BIG if the facts take more than RECORD_BODY_LIMIT. -ENOSPC if it
+ * would take the reserve of store/room.h, and -ENODATA if it writes into a dropped state.
  */
 int edit_commit(struct edit *edit, struct slice data);
