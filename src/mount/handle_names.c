@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "mount/call.h"
+#include "mount/keeper.h"
 #include "volume/special.h"
 
 static int lookup(struct call *call, struct slice name)
@@ -99,9 +100,30 @@ static int remove_special(struct call *call, bool is_directory)
     return listed && !is_directory ? 0 : -EROFS;
 }
 
+static void reply_erased(void *request, int result)
+{
+    fuse_reply_err(request, -result);
+}
+
+/* Erasing waits for the kernel, which holds this directory's lock, so another thread does it. */
+static int remove_version(struct call *call, struct slice name)
+{
+    call_identify(call);
+    if (!volume_is_owner(call->volume, &call->caller))
+        return -EPERM;
+    struct found found;
+    TRY(place_lookup(call->volume, &call->caller, &call->place, name, &found));
+    if (found.place.kind != PLACE_PAST || S_ISDIR(found.status.st_mode))
+        return -EROFS;
+    return keeper_erase_later(call->session->mount->keeper, &found.place, reply_erased,
+                              call->request);
+}
+
 static int remove_name(struct call *call, struct slice name, bool is_directory)
 {
     struct act act;
+    if (call->place.kind == PLACE_VERSIONS && !is_directory)
+        return remove_version(call, name);
     TRY(call_act(call, &act));
     int result = live_remove(&act, call->place.ino, name, is_directory);
     if (result == -ENOENT && special_may_name(call->volume, &call->place, name))

@@ -30,7 +30,7 @@ int shift_view(struct volume *volume, const struct caller *caller, struct slice 
     uint64_t ino = 0;
     if (moment->kind == MOMENT_BACK)
         return go_back(path, moment->number, view, &ino);
-    return when_resolve(volume, caller, moment, view);
+    return when_resolve(volume, caller, path, moment, view);
 }
 
 static int find_by_identity(struct view base, struct slice path, struct view then, uint64_t *ino)
@@ -76,12 +76,54 @@ int shift_find(struct view base, struct slice path, struct view then, uint64_t *
     return result == -ENOENT ? find_on_trail(base, path, then, ino) : result;
 }
 
+/* 1 or 0. A pruned directory may have lost all that a name held before its first known change. */
+static int is_forgotten(struct view then, struct slice path)
+{
+    struct entry entry = {.target = ROOT_INO};
+    uint64_t directory = 0;
+    int result = 0;
+    while (result == 0 && path.size) {
+        directory = entry.target;
+        result = view_lookup(then, directory, path_next(&path), &entry);
+    }
+    if (result != -ENOENT || entry.change)
+        return result == -ENOENT ? 0 : result;
+    struct inode inode;
+    result = view_inode(then, directory, &inode);
+    if (result < 0)
+        return result == -ENOENT ? 0 : result;
+    return inode.dropped;
+}
+
+/*
+ * The path may have held another file than the one that is there now, so only the very change that
+ * left a state of that one leads to it. A time after a name that is not in use stays ENOENT, so
+ * that a new file can still be called backup@2026-12-21.
+ */
+static int find_forgotten(struct view base, struct slice path, const struct moment *moment,
+                          struct view then, uint64_t *ino)
+{
+    struct inode inode;
+    struct entry entry;
+    int result = shift_find(base, path, then, ino);
+    if (result == 0)
+        result = view_inode(then, *ino, &inode);
+    if (result == 0)
+        return inode.dropped || inode.change == then.moment ? 0 : -ENODATA;
+    if (result == -ENOENT)
+        result = moment->kind == MOMENT_CHANGE ? 0 : path_resolve(base, path, &entry);
+    return result < 0 ? result : -ENODATA;
+}
+
 int shift_resolve(struct volume *volume, const struct caller *caller, struct slice path,
                   const struct moment *moment, struct view *view, uint64_t *ino)
 {
     if (moment->kind == MOMENT_BACK)
         return go_back(path, moment->number, view, ino);
     struct view base = *view;
-    TRY(when_resolve(volume, caller, moment, view));
-    return shift_find(base, path, *view, ino);
+    TRY(when_resolve(volume, caller, path, moment, view));
+    int forgotten = is_forgotten(*view, path);
+    TRY(forgotten);
+    return forgotten ? find_forgotten(base, path, moment, *view, ino)
+                     : shift_find(base, path, *view, ino);
 }

@@ -26,6 +26,6 @@ int shift_view(struct volume *volume, const struct caller *caller, struct slice 
  */
 int shift_find(struct view base, struct slice path, struct view then, uint64_t *ino);
 
-/* Both. */
+/* Both. -ENODATA if pruning has left no way to tell. */
 int shift_resolve(struct volume *volume, const struct caller *caller, struct slice path,
                   const struct moment *moment, struct view *view, uint64_t *ino);

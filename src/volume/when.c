@@ -2,16 +2,21 @@
 
 #include "store/timeline.h"
 #include "volume/labels.h"
+#include "volume/machines.h"
+#include "volume/thinned.h"
 
-static int move_to_snapshot(const struct snapshot *snapshot, struct view *view)
+static int move_to_snapshot(struct volume *volume, const struct caller *caller,
+                            const struct snapshot *snapshot, struct view *view)
 {
+    TRY(snapshot_check(volume, view->reader, snapshot, caller));
     *view = view_of(view->reader, snapshot->line, snapshot->moment);
     return 0;
 }
 
-static int move_to_time(int64_t time, int64_t now, struct view *view)
+static int move_to_time(struct slice path, int64_t time, int64_t now, struct view *view)
 {
-    return timeline_moment_at(view->reader, time, now, &view->moment);
+    TRY(timeline_moment_at(view->reader, time, now, &view->moment));
+    return thinned_settle(path, time, view);
 }
 
 static struct now now_of(struct volume *volume, const struct caller *caller, struct view view)
@@ -22,8 +27,8 @@ static struct now now_of(struct volume *volume, const struct caller *caller, str
     return now;
 }
 
-int when_resolve(struct volume *volume, const struct caller *caller, const struct moment *moment,
-                 struct view *view)
+int when_resolve(struct volume *volume, const struct caller *caller, struct slice path,
+                 const struct moment *moment, struct view *view)
 {
     struct view present = view_at(*view, PRESENT);
     struct snapshot snapshot;
@@ -32,22 +37,23 @@ int when_resolve(struct volume *volume, const struct caller *caller, const struc
     switch (moment->kind) {
     case MOMENT_CHANGE:
         *view = view_at(*view, moment->number);
-        return moment->number && moment->number <= present.moment ? 0 : -ENOENT;
+        return moment->number && moment->number <= present.moment ? view_follow_arrival(view)
+                                                                  : -ENOENT;
     case MOMENT_NOW:
         view->moment = now_of(volume, caller, *view).moment;
         return 0;
     case MOMENT_AGO:
         now = now_of(volume, caller, *view);
-        return moment->time < now.time ? move_to_time(now.time - moment->time, now.time, view)
+        return moment->time < now.time ? move_to_time(path, now.time - moment->time, now.time, view)
                                        : -ENOENT;
     case MOMENT_TIME:
         result = snapshot_by_time(present, moment->time, &snapshot);
         if (result == -ENOENT)
-            return move_to_time(moment->time, clock_wall(), view);
-        return result < 0 ? result : move_to_snapshot(&snapshot, view);
+            return move_to_time(path, moment->time, clock_wall(), view);
+        return result < 0 ? result : move_to_snapshot(volume, caller, &snapshot, view);
     case MOMENT_SNAPSHOT:
         TRY(snapshot_by_name(present, moment->name, &snapshot));
-        return move_to_snapshot(&snapshot, view);
+        return move_to_snapshot(volume, caller, &snapshot, view);
     case MOMENT_BACK:
         break;
     }
