@@ -84,7 +84,7 @@ static int prune_in_turn(struct keeper *keeper, const struct pruning *pruning,
     keeper->waiting += !options->background;
     LOCKED(&keeper->turn);
     keeper->waiting -= !options->background;
-    int outcome = prune(pruning, options, result, error);
+    int outcome = prune_history(pruning, options, result, error);
     malloc_trim(0);
     return outcome;
 }

@@ -16,7 +16,7 @@ void keeper_free(struct keeper *keeper);
  * It first lets the plain copy catch up, so it is not for a thread of FUSE. */
 struct pruning keeper_pruning(struct keeper *keeper);
 
-/* As `prune`, one at a time, and makes programs see the outcome. Not for a thread of FUSE. */
+/* As prune_history, one at a time, and makes programs see the outcome. Not for a thread of FUSE. */
 int keeper_prune(struct keeper *keeper, const struct pruning *pruning,
                  const struct prune_options *options, struct prune_result *result,
                  struct error *error);

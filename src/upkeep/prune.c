@@ -56,7 +56,7 @@ static int filter(void *context, const struct change *change, struct replacement
     }
     if (restater->reader->shelf->epoch != attempt->cull.epoch)
         return -EAGAIN;
-    int differs = restate(restater, change);
+    int differs = restater_take(restater, change);
     for (size_t i = 0; differs > 0 && i < restater->facts.count; i++)
         replacement_add(replacement, &restater->facts.items[i]);
     /* A reader would keep the old files on the disk. */
@@ -229,7 +229,7 @@ static int explain(int result, bool switched, struct error *error)
     return result;
 }
 
-int prune(const struct pruning *pruning, const struct prune_options *options,
+int prune_history(const struct pruning *pruning, const struct prune_options *options,
           struct prune_result *result, struct error *error)
 {
     struct store *store = pruning->volume->store;

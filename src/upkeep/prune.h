@@ -25,7 +25,7 @@ void prune_result_free(struct prune_result *result);
  * With no `rules`, those of the volume apply. It plans again if something that it would drop comes
  * into use, and gives -EAGAIN only if that keeps happening. Not during an edit.
  */
-int prune(const struct pruning *pruning, const struct prune_options *options,
+int prune_history(const struct pruning *pruning, const struct prune_options *options,
           struct prune_result *result, struct error *error);
 
 /* Whether the store has a line that no clone and no other machine names: 1 or 0. It is quick. */

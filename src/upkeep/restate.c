@@ -346,7 +346,7 @@ static int differs(struct restater *restater, const struct change *change)
     return !slice_equal(slice_of(encoded->data, size), slice_after(buffer_slice(encoded), size));
 }
 
-int restate(struct restater *restater, const struct change *change)
+int restater_take(struct restater *restater, const struct change *change)
 {
     struct subject subject;
     restater->facts.count = 0;

@@ -27,4 +27,4 @@ void restater_free(struct restater *restater);
  * Call it for every change of the cull's census, oldest first. Replaces `facts`, which last until
  * the next call, and returns 1 if they differ from the change's own, or else 0.
  */
-int restate(struct restater *restater, const struct change *change);
+int restater_take(struct restater *restater, const struct change *change);

@@ -56,7 +56,7 @@ static int add_piece(void *ranges, const struct piece *piece)
 static int take_kept(void *context, const struct change *change)
 {
     struct audit *audit = context;
-    TRY(restate(&audit->restater, change));
+    TRY(restater_take(&audit->restater, change));
     for (size_t i = 0; i < audit->restater.facts.count; i++) {
         const struct fact *fact = &audit->restater.facts.items[i];
         TRY(fact->kind == FACT_RANGE ? add_piece(&audit->kept, &fact->piece) : 0);

@@ -1,1 +1,3 @@
-unit_tests += {}
+foreach name : ['ages', 'policy']
+  unit_tests += {'upkeep_' + name: files('test_' + name + '.c')}
+endforeach
