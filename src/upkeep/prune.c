@@ -230,7 +230,7 @@ static int explain(int result, bool switched, struct error *error)
 }
 
 int prune_history(const struct pruning *pruning, const struct prune_options *options,
-          struct prune_result *result, struct error *error)
+                  struct prune_result *result, struct error *error)
 {
     struct store *store = pruning->volume->store;
     if (!options->dry_run && (pruning->volume->options.read_only || store_failure(store)))

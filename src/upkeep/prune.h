@@ -26,7 +26,7 @@ void prune_result_free(struct prune_result *result);
  * into use, and gives -EAGAIN only if that keeps happening. Not during an edit.
  */
 int prune_history(const struct pruning *pruning, const struct prune_options *options,
-          struct prune_result *result, struct error *error);
+                  struct prune_result *result, struct error *error);
 
 /* Whether the store has a line that no clone and no other machine names: 1 or 0. It is quick. */
 int prune_has_nameless_lines(struct reader *reader);

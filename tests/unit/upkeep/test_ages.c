@@ -20,7 +20,8 @@ static struct horizon horizon_of(const int64_t *days, size_t count, int64_t watc
 }
 
 #define HORIZON(watched, today, age, ...)                                                          \
-    horizon_of((const int64_t[]){__VA_ARGS__}, COUNT_OF(((const int64_t[]){__VA_ARGS__})), watched, today, age)
+    horizon_of((const int64_t[]){__VA_ARGS__}, COUNT_OF(((const int64_t[]){__VA_ARGS__})),         \
+               watched, today, age)
 
 static void ordinary_pauses_count_in_full(void **state)
 {

@@ -33,7 +33,8 @@ static void values_are_read_and_written_in_one_form(void **state)
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct policy policy = {0};
         AUTO_BUFFER text = {0};
-        assert_int_equal(policy_parse(&policy, slice_text(cases[i][0]), NULL), cases[i][1] ? 0 : -EINVAL);
+        assert_int_equal(policy_parse(&policy, slice_text(cases[i][0]), NULL),
+                         cases[i][1] ? 0 : -EINVAL);
         put_policy(&text, &policy);
         assert_string_equal(buffer_text(&text), cases[i][1] ?: "");
     }
