@@ -5,7 +5,7 @@
  * 2. cull.c finds the lines that nothing needs, and takes the reason from the states that are held;
  * 3. remains.c finds the little that must stand in for what goes.
  *
- * Then restate.c turns each change into what is left of it.
+ * Then sieve.c turns each change into what is left of it.
  */
 #pragma once
 

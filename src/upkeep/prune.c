@@ -6,7 +6,7 @@
 #include "store/rewrite.h"
 #include "store/room.h"
 #include "upkeep/check.h"
-#include "upkeep/restate.h"
+#include "upkeep/sieve.h"
 #include "upkeep/thinning.h"
 #include "volume/labels.h"
 #include "volume/machines.h"
@@ -21,22 +21,22 @@ struct attempt {
     struct store *store;
     struct rules rules;
     struct cull cull;
-    struct restater restater;
-    struct reader reader; /* the restater's, while it has one */
+    struct sieve sieve;
+    struct reader reader; /* the sieve's, while it has one */
     uint64_t checked;     /* the changes up to this one need nothing that goes */
     bool repaired;        /* the store has damage, and a repair has given all of it up */
 };
 
 static void stop_restating(struct attempt *attempt)
 {
-    if (TAKE(attempt->restater.reader))
+    if (TAKE(attempt->sieve.reader))
         reader_end(&attempt->reader);
 }
 
 static void attempt_free(struct attempt *attempt)
 {
     stop_restating(attempt);
-    restater_free(&attempt->restater);
+    sieve_free(&attempt->sieve);
     cull_free(&attempt->cull);
     rules_free(&attempt->rules);
 }
@@ -49,22 +49,22 @@ void prune_result_free(struct prune_result *result)
 static int filter(void *context, const struct change *change, struct replacement *replacement)
 {
     struct attempt *attempt = context;
-    struct restater *restater = &attempt->restater;
-    if (!restater->reader) {
-        restater->reader = &attempt->reader;
-        store_begin(attempt->store, restater->reader);
+    struct sieve *sieve = &attempt->sieve;
+    if (!sieve->reader) {
+        sieve->reader = &attempt->reader;
+        store_begin(attempt->store, sieve->reader);
     }
-    if (restater->reader->shelf->epoch != attempt->cull.epoch)
+    if (sieve->reader->shelf->epoch != attempt->cull.epoch)
         return -EAGAIN;
-    int differs = restater_take(restater, change);
-    for (size_t i = 0; differs > 0 && i < restater->facts.count; i++)
-        replacement_add(replacement, &restater->facts.items[i]);
+    int differs = sieve_change(sieve, change);
+    for (size_t i = 0; differs > 0 && i < sieve->facts.count; i++)
+        replacement_add(replacement, &sieve->facts.items[i]);
     /* A reader would keep the old files on the disk. */
     if (change->number == attempt->cull.census.head)
         stop_restating(attempt);
     if (differs <= 0)
         return differs < 0 ? differs : VERDICT_KEEP;
-    return restater->facts.count ? VERDICT_REPLACE : VERDICT_DROP;
+    return sieve->facts.count ? VERDICT_REPLACE : VERDICT_DROP;
 }
 
 static int check_changes(struct attempt *attempt, struct reader *reader)
@@ -124,7 +124,7 @@ static int carry_out(struct attempt *attempt, const struct prune_options *option
         TRY(store_release_reserve(store));
         TRY(retire_arrivals(attempt));
     }
-    attempt->restater.cull = &attempt->cull;
+    attempt->sieve.cull = &attempt->cull;
     attempt->checked = options->dry_run ? PRESENT : attempt->cull.census.head;
     struct rewrite rewrite = {
         .first = 1,

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "store/content.h"
-#include "upkeep/restate.h"
+#include "upkeep/sieve.h"
 #include "volume/labels.h"
 #include "volume/path.h"
 
@@ -16,7 +16,7 @@ struct claim {
 
 struct audit {
     struct cull cull;
-    struct restater restater;
+    struct sieve sieve;
     struct ranges kept;
     struct ranges live;
     struct ARRAY(struct claim) claims;
@@ -27,7 +27,7 @@ struct audit {
 
 static void audit_free(struct audit *audit)
 {
-    restater_free(&audit->restater);
+    sieve_free(&audit->sieve);
     cull_free(&audit->cull);
     ranges_free(&audit->kept);
     ranges_free(&audit->live);
@@ -56,9 +56,9 @@ static int add_piece(void *ranges, const struct piece *piece)
 static int take_kept(void *context, const struct change *change)
 {
     struct audit *audit = context;
-    TRY(restater_take(&audit->restater, change));
-    for (size_t i = 0; i < audit->restater.facts.count; i++) {
-        const struct fact *fact = &audit->restater.facts.items[i];
+    TRY(sieve_change(&audit->sieve, change));
+    for (size_t i = 0; i < audit->sieve.facts.count; i++) {
+        const struct fact *fact = &audit->sieve.facts.items[i];
         TRY(fact->kind == FACT_RANGE ? add_piece(&audit->kept, &fact->piece) : 0);
     }
     return 0;
@@ -67,7 +67,7 @@ static int take_kept(void *context, const struct change *change)
 static int find_kept(struct audit *audit, const struct pruning *pruning, struct reader *reader)
 {
     TRY(cull_make(&audit->cull, pruning, reader));
-    audit->restater = (struct restater){&audit->cull, .reader = reader};
+    audit->sieve = (struct sieve){&audit->cull, .reader = reader};
     TRY(timeline_each(view_of(reader, ANY_LINE, PRESENT), 0, OLDEST_FIRST, take_kept, audit));
     ranges_settle(&audit->kept);
     return 0;
@@ -123,7 +123,7 @@ static int add_row(struct audit *audit, struct spaces *spaces, const struct trac
 static int take_track(struct audit *audit, const struct pruning *pruning, size_t depth,
                       const struct track *track, struct spaces *spaces)
 {
-    struct reader *reader = audit->restater.reader;
+    struct reader *reader = audit->sieve.reader;
     if (!S_ISREG(track->mode))
         return 0;
     if (track->states[track->count - 1].weight && census_is_alive(&audit->cull.census, track->line))

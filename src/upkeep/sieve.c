@@ -1,4 +1,4 @@
-#include "upkeep/restate.h"
+#include "upkeep/sieve.h"
 
 #include <sys/stat.h>
 
@@ -6,26 +6,26 @@
 #include "volume/acl.h"
 #include "volume/thinned.h"
 
-static void forget_names(struct restater *restater)
+static void forget_names(struct sieve *sieve)
 {
-    while (restater->names.count)
-        free(restater->names.items[--restater->names.count]);
+    while (sieve->names.count)
+        free(sieve->names.items[--sieve->names.count]);
 }
 
-void restater_free(struct restater *restater)
+void sieve_free(struct sieve *sieve)
 {
-    for (struct map_slot *slot = NULL; (slot = map_next(&restater->debts, slot));)
+    for (struct map_slot *slot = NULL; (slot = map_next(&sieve->debts, slot));)
         ranges_free(slot->pointer);
-    map_free_pointers(&restater->debts);
-    forget_names(restater);
-    free(restater->names.items);
-    free(restater->facts.items);
-    buffer_free(&restater->encoded);
+    map_free_pointers(&sieve->debts);
+    forget_names(sieve);
+    free(sieve->names.items);
+    free(sieve->facts.items);
+    buffer_free(&sieve->encoded);
 }
 
 /* One inode of the change that is being restated. */
 struct subject {
-    struct restater *restater;
+    struct sieve *sieve;
     struct track *track;
     struct state *state;
     struct view view; /* just after the change */
@@ -34,21 +34,21 @@ struct subject {
     bool setting;     /* attributes are being stated that it has, not those that it has lost */
 };
 
-static int add_fact(struct restater *restater, const struct fact *fact)
+static int add_fact(struct sieve *sieve, const struct fact *fact)
 {
-    return array_push(&restater->facts, *fact);
+    return array_push(&sieve->facts, *fact);
 }
 
 static struct ranges *debt_of(const struct subject *subject)
 {
-    return map_pointer(&subject->restater->debts, (uintptr_t)subject->track);
+    return map_pointer(&subject->sieve->debts, (uintptr_t)subject->track);
 }
 
 static int owe(struct subject *subject, uint64_t from, uint64_t to)
 {
     if (!debt_of(subject)) {
         AUTO_FREE struct ranges *made = calloc(1, sizeof *made);
-        TRY(made ? map_put_pointer(&subject->restater->debts, (uintptr_t)subject->track, made)
+        TRY(made ? map_put_pointer(&subject->sieve->debts, (uintptr_t)subject->track, made)
                  : -ENOMEM);
         made = NULL;
     }
@@ -60,16 +60,16 @@ static void settle_debt(struct subject *subject)
     struct ranges *touched = debt_of(subject);
     ranges_free(touched);
     free(touched);
-    map_remove(&subject->restater->debts, (uintptr_t)subject->track);
+    map_remove(&subject->sieve->debts, (uintptr_t)subject->track);
 }
 
 /* False for a fact about an inode that the change leaves no state of. */
-static bool find_subject(struct restater *restater, const struct change *change, uint64_t ino,
+static bool find_subject(struct sieve *sieve, const struct change *change, uint64_t ino,
                          struct subject *subject)
 {
-    struct track *track = census_track(&restater->cull->census, change->line, ino);
-    *subject = (struct subject){restater, track, track_state(track, change->number),
-                                .view = view_of(restater->reader, change->line, change->number)};
+    struct track *track = census_track(&sieve->cull->census, change->line, ino);
+    *subject = (struct subject){sieve, track, track_state(track, change->number),
+                                .view = view_of(sieve->reader, change->line, change->number)};
     return subject->state && subject->state->change == change->number;
 }
 
@@ -79,7 +79,7 @@ static void find_last_kept(struct subject *subject)
     struct state *state = subject->state;
     do {
         state = state > track->states ? state - 1
-                                      : census_state(&subject->restater->cull->census, track->line,
+                                      : census_state(&subject->sieve->cull->census, track->line,
                                                      state->change - 1, track->ino, &track);
     } while (state && !state_is_kept(state));
     subject->kept = view_at(subject->view, state ? state->change : 0);
@@ -92,7 +92,7 @@ static bool loses_base(const struct subject *subject)
     if (subject->state != subject->track->states)
         return false;
     const struct state *base =
-        census_state(&subject->restater->cull->census, subject->track->line,
+        census_state(&subject->sieve->cull->census, subject->track->line,
                      subject->state->change - 1, subject->track->ino, &parent);
     return base && !state_is_kept(base);
 }
@@ -109,8 +109,7 @@ static int add_hole(struct subject *subject, uint64_t until)
     struct piece hole = {.offset = subject->reached, .length = until - subject->reached};
     if (hole.length == 0 || subject->kept.moment == 0)
         return 0;
-    return add_fact(subject->restater,
-                    &(struct fact){FACT_RANGE, subject->track->ino, .piece = hole});
+    return add_fact(subject->sieve, &(struct fact){FACT_RANGE, subject->track->ino, .piece = hole});
 }
 
 static int add_piece(void *context, const struct piece *piece)
@@ -118,7 +117,7 @@ static int add_piece(void *context, const struct piece *piece)
     struct subject *subject = context;
     TRY(add_hole(subject, piece->offset));
     subject->reached = piece->offset + piece->length;
-    return add_fact(subject->restater,
+    return add_fact(subject->sieve,
                     &(struct fact){FACT_RANGE, subject->track->ino, .piece = *piece});
 }
 
@@ -149,10 +148,10 @@ static int restate_attribute(void *context, struct slice name, struct slice igno
         (is_there == was_there && slice_equal(now.value, then)))
         return 0;
     AUTO_FREE void *copy = malloc(name.size + 1);
-    TRY(copy ? array_push(&subject->restater->names, copy) : -ENOMEM);
+    TRY(copy ? array_push(&subject->sieve->names, copy) : -ENOMEM);
     slice_copy(copy, name);
     now.name.data = TAKE(copy);
-    return add_fact(subject->restater, &now);
+    return add_fact(subject->sieve, &now);
 }
 
 static int pay_debt(struct subject *subject)
@@ -192,7 +191,7 @@ static uint64_t previous_of(const struct subject *subject, uint64_t original)
     struct track *track = subject->track;
     const struct state *state = subject->state;
     if (state == track->states)
-        state = census_state(&subject->restater->cull->census, track->line, state->change - 1,
+        state = census_state(&subject->sieve->cull->census, track->line, state->change - 1,
                              track->ino, &track);
     else
         state--;
@@ -210,7 +209,7 @@ static int restate_inode(struct subject *subject, struct fact fact)
         TRY(drop_state(subject, &fact.inode));
     else if (debt_of(subject))
         TRY(pay_debt(subject));
-    return add_fact(subject->restater, &fact);
+    return add_fact(subject->sieve, &fact);
 }
 
 static int take_on_debt(struct subject *subject, const struct fact *fact)
@@ -230,31 +229,31 @@ static int take_on_debt(struct subject *subject, const struct fact *fact)
 static int restate_detail(struct subject *subject, const struct fact *fact)
 {
     bool stays = guards_directory(subject, fact) || !debt_of(subject);
-    return subject->track->survives && stays ? add_fact(subject->restater, fact) : 0;
+    return subject->track->survives && stays ? add_fact(subject->sieve, fact) : 0;
 }
 
 /* A removal may go too, because all that came before it does. */
-static int restate_setting(struct restater *restater, const struct change *change,
+static int restate_setting(struct sieve *sieve, const struct change *change,
                            const struct fact *fact)
 {
-    uint64_t until = slice_equal(fact->name, THINNED_SETTING) ? restater->cull->census.head
-                                                              : restater->cull->settings_until;
+    uint64_t until = slice_equal(fact->name, THINNED_SETTING) ? sieve->cull->census.head
+                                                              : sieve->cull->settings_until;
     struct slice value;
     if (change->number > until)
-        return add_fact(restater, fact);
-    int result = view_setting(view_of(restater->reader, MAIN_LINE, until), fact->name, &value);
+        return add_fact(sieve, fact);
+    int result = view_setting(view_of(sieve->reader, MAIN_LINE, until), fact->name, &value);
     if (result == 0 && fact->present && slice_equal(value, fact->value))
-        return add_fact(restater, fact);
+        return add_fact(sieve, fact);
     return result == -ENOENT ? 0 : result;
 }
 
-static int add_stand_in(struct restater *restater, const struct change *change,
+static int add_stand_in(struct sieve *sieve, const struct change *change,
                         const struct remnant *remnant)
 {
     struct fact fact = {.kind = FACT_INODE, .ino = remnant->target};
     struct inode model;
-    TRY(view_inode(view_of(restater->reader, change->line, remnant->binding->change),
-                   remnant->model, &model));
+    TRY(view_inode(view_of(sieve->reader, change->line, remnant->binding->change), remnant->model,
+                   &model));
     struct timespec time = clock_split(change->time);
     fact.inode = (struct inode){
         remnant->target,
@@ -272,7 +271,7 @@ static int add_stand_in(struct restater *restater, const struct change *change,
         .dropped = true,
         .folded = remnant->folded,
     };
-    return add_fact(restater, &fact);
+    return add_fact(sieve, &fact);
 }
 
 static bool is_before(const struct census *census, const struct remnant *remnant,
@@ -284,9 +283,9 @@ static bool is_before(const struct census *census, const struct remnant *remnant
                 ?: slice_compare(census_name(census, remnant->binding), fact->name)) < 0;
 }
 
-static int restate_name(struct restater *restater, const struct change *change, struct fact fact)
+static int restate_name(struct sieve *sieve, const struct change *change, struct fact fact)
 {
-    const struct cull *cull = restater->cull;
+    const struct cull *cull = sieve->cull;
     const struct remnant *all = cull->remnants.items;
     size_t at =
         FIRST_WHERE(i, cull->remnants.count, !is_before(&cull->census, &all[i], change, &fact));
@@ -295,17 +294,17 @@ static int restate_name(struct restater *restater, const struct change *change, 
         !slice_equal(census_name(&cull->census, all[at].binding), fact.name))
         return 0;
     fact.target = all[at].target;
-    return add_fact(restater, &fact);
+    return add_fact(sieve, &fact);
 }
 
-static int add_stand_ins(struct restater *restater, const struct change *change)
+static int add_stand_ins(struct sieve *sieve, const struct change *change)
 {
-    const struct cull *cull = restater->cull;
-    for (; restater->next_remnant < cull->remnants.count; restater->next_remnant++) {
-        const struct remnant *remnant = &cull->remnants.items[restater->next_remnant];
+    const struct cull *cull = sieve->cull;
+    for (; sieve->next_remnant < cull->remnants.count; sieve->next_remnant++) {
+        const struct remnant *remnant = &cull->remnants.items[sieve->next_remnant];
         if (remnant->change > change->number)
             break;
-        TRY(remnant->model ? add_stand_in(restater, change, remnant) : 0);
+        TRY(remnant->model ? add_stand_in(sieve, change, remnant) : 0);
     }
     return 0;
 }
@@ -315,54 +314,53 @@ static bool is_about_inode(const struct fact *fact)
     return fact->kind == FACT_INODE || fact->kind == FACT_RANGE || fact->kind == FACT_ATTRIBUTE;
 }
 
-static int restate_fact(struct restater *restater, const struct change *change,
-                        const struct fact *fact)
+static int restate_fact(struct sieve *sieve, const struct change *change, const struct fact *fact)
 {
-    const struct census *census = &restater->cull->census;
+    const struct census *census = &sieve->cull->census;
     struct subject subject;
     if (fact->kind == FACT_SETTING)
-        return restate_setting(restater, change, fact);
+        return restate_setting(sieve, change, fact);
     if (fact->kind == FACT_LINE)
-        return census_is_alive(census, fact->line.id) ? add_fact(restater, fact) : 0;
+        return census_is_alive(census, fact->line.id) ? add_fact(sieve, fact) : 0;
     if (fact->kind == FACT_NAME)
-        return restate_name(restater, change, *fact);
+        return restate_name(sieve, change, *fact);
     /* Such a change breaks the rules of store/edit.h, so nobody can tell what builds on it. */
-    if (!find_subject(restater, change, fact->ino, &subject))
+    if (!find_subject(sieve, change, fact->ino, &subject))
         return -EIO;
     return fact->kind == FACT_INODE ? restate_inode(&subject, *fact)
                                     : restate_detail(&subject, fact);
 }
 
-static int differs(struct restater *restater, const struct change *change)
+static int differs(struct sieve *sieve, const struct change *change)
 {
-    struct buffer *encoded = &restater->encoded;
+    struct buffer *encoded = &sieve->encoded;
     buffer_clear(encoded);
     for (struct facts facts = facts_of(change); facts_next(&facts);)
         put_fact(encoded, change, &facts.fact);
     size_t size = encoded->size;
-    for (size_t i = 0; i < restater->facts.count; i++)
-        put_fact(encoded, change, &restater->facts.items[i]);
+    for (size_t i = 0; i < sieve->facts.count; i++)
+        put_fact(encoded, change, &sieve->facts.items[i]);
     TRY(buffer_status(encoded));
     return !slice_equal(slice_of(encoded->data, size), slice_after(buffer_slice(encoded), size));
 }
 
-int restater_take(struct restater *restater, const struct change *change)
+int sieve_change(struct sieve *sieve, const struct change *change)
 {
     struct subject subject;
-    restater->facts.count = 0;
-    forget_names(restater);
+    sieve->facts.count = 0;
+    forget_names(sieve);
     for (struct facts facts = facts_of(change); facts_next(&facts);) {
-        if (is_about_inode(&facts.fact) && find_subject(restater, change, facts.fact.ino, &subject))
+        if (is_about_inode(&facts.fact) && find_subject(sieve, change, facts.fact.ino, &subject))
             TRY(take_on_debt(&subject, &facts.fact));
     }
     for (struct facts facts = facts_of(change); facts_next(&facts);)
-        TRY(restate_fact(restater, change, &facts.fact));
-    for (size_t i = 0; restater->debts.count && i < restater->facts.count; i++) {
-        const struct fact *fact = &restater->facts.items[i];
+        TRY(restate_fact(sieve, change, &facts.fact));
+    for (size_t i = 0; sieve->debts.count && i < sieve->facts.count; i++) {
+        const struct fact *fact = &sieve->facts.items[i];
         if (fact->kind == FACT_INODE && !fact->inode.dropped &&
-            find_subject(restater, change, fact->ino, &subject) && debt_of(&subject))
+            find_subject(sieve, change, fact->ino, &subject) && debt_of(&subject))
             settle_debt(&subject);
     }
-    TRY(add_stand_ins(restater, change));
-    return differs(restater, change);
+    TRY(add_stand_ins(sieve, change));
+    return differs(sieve, change);
 }

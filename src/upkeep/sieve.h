@@ -9,7 +9,7 @@
 struct fact_list ARRAY(struct fact);
 
 /* The first two are borrowed, and the rest starts as all zeroes. */
-struct restater {
+struct sieve {
     const struct cull *cull;
     struct reader *reader; /* of the history that the cull is about */
     struct fact_list facts;
@@ -19,12 +19,10 @@ struct restater {
     struct buffer encoded;
 };
 
-#define AUTO_RESTATER CLEANUP(restater_free) struct restater
-
-void restater_free(struct restater *restater);
+void sieve_free(struct sieve *sieve);
 
 /*
  * Call it for every change of the cull's census, oldest first. Replaces `facts`, which last until
  * the next call, and returns 1 if they differ from the change's own, or else 0.
  */
-int restater_take(struct restater *restater, const struct change *change);
+int sieve_change(struct sieve *sieve, const struct change *change);
