@@ -19,8 +19,9 @@ def lose_a_write(volume):
     content = bytearray(segment.read_bytes())
     content[content.index(blocks[0]) + KIB + 2] ^= 0x10  # in the head of the next record
     segment.write_bytes(content)
-    for spare in set(volume.store_files("log")) - {segment}:
-        spare.unlink()
+    for spare in volume.store_files("spare"):
+        if spare.name != "format":
+            spare.unlink()
     volume.drop_index()
     volume.mount()
     assert read(volume.path / "d/f") == "EIO"

@@ -78,6 +78,7 @@ class ChangingModel(Model):
         super().run(*args, **keywords)
         for path, tree in self.clones.items():
             trees.assert_shows(path, tree, ignore=UNSTABLE)
+        self.volume.run("check", self.volume.path)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -57,8 +57,11 @@ def check_merges(volume, seed):
         print(merged.stdout)
         assert merged.returncode == 0 or "each conflict is now" in merged.stderr, merged.stderr
         assert_sound(root)
-        assert {*ours.values(), *theirs.values()} - old - {None} <= set(files(root).values())
+        kept = set(files(root).values())
+        assert {*ours.values(), *theirs.values()} - old - {None} <= kept
         assert files(twin) == theirs
+        # What both have at one path is still somewhere.
+        assert {text for _, text in ours.items() & theirs.items()} - {None} <= kept
     shutil.rmtree(root)
 
 
@@ -66,6 +69,7 @@ def check_merges(volume, seed):
 def test_random_merges(volume, first):
     for seed in range(first, first + 20):
         check_merges(volume, seed)
+    volume.run("check", volume.path)
 
 
 @pytest.mark.soak
@@ -74,3 +78,4 @@ def test_random_merges(volume, first):
 def test_many_random_merges(volume, first):
     for seed in range(first, first + 100):
         check_merges(volume, seed)
+    volume.run("check", volume.path)
