@@ -58,7 +58,7 @@ static int trace_inode(const struct tracing *tracing, const struct change *chang
                        const struct inode *inode)
 {
     struct footprint *footprint = tracing->footprint;
-    if (!footprint_inode(footprint, inode->ino)) {
+    if (!map_find(&footprint->by_ino, inode->ino)) {
         TRY(array_push(&footprint->inodes, (struct touched_inode){.ino = inode->ino}));
         TRY(map_put_number(&footprint->by_ino, inode->ino, footprint->inodes.count - 1));
     }

@@ -14,6 +14,7 @@ def lose_a_write(volume):
     with opened(volume.path / "d/f") as fd:
         for block in blocks:
             os.write(fd, block)
+            os.fsync(fd)  # so that the damage cannot pass for a torn tail
     volume.unmount()
     [segment] = [path for path in volume.store_files("log") if blocks[0] in path.read_bytes()]
     content = bytearray(segment.read_bytes())

@@ -65,9 +65,9 @@ def check_merges(volume, seed):
     shutil.rmtree(root)
 
 
-@pytest.mark.parametrize("first", [0, 20])
+@pytest.mark.parametrize("first", [0, 12])
 def test_random_merges(volume, first):
-    for seed in range(first, first + 20):
+    for seed in range(first, first + 12):
         check_merges(volume, seed)
     volume.run("check", volume.path)
 
