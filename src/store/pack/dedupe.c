@@ -56,13 +56,12 @@ void dedupe_free(struct dedupe *dedupe)
 
 int extents_append(struct extents *extents, uint64_t literal, uint64_t length)
 {
-    struct extent *last = extents->count ? &extents->items[extents->count - 1] : NULL;
     if (length == 0)
         return 0;
-    uint64_t key = last ? last->key + last->length : 0; /* pushing may move `last` */
-    if (!last || last->literal + last->length != literal)
-        return array_push(extents, (struct extent){key, literal, length});
-    last->length += length;
+    struct extent last = extents->count ? extents->items[extents->count - 1] : (struct extent){0};
+    if (extents->count == 0 || last.literal + last.length != literal)
+        return array_push(extents, (struct extent){last.key + last.length, literal, length});
+    extents->items[extents->count - 1].length += length;
     return 0;
 }
 

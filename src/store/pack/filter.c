@@ -15,7 +15,8 @@ struct filter {
     struct buffer body;
 
     /* Of the unit in hand. */
-    struct heads_writer *writer;
+    struct heads_writer writer;
+    bool writing;
     bool changed;
     uint64_t old_bytes;
     uint64_t new_bytes;
@@ -23,6 +24,7 @@ struct filter {
 
 static void filter_free(struct filter *filter)
 {
+    heads_close(&filter->writer);
     map_free(&filter->notes);
     buffer_free(&filter->body);
 }
@@ -110,8 +112,8 @@ static int filter_record(void *context, const struct record *record)
     filter->new_bytes += body.size;
     if (body.size)
         TRY(live_add(&filter->filtered->live, record, body));
-    if (body.size && filter->writer)
-        TRY(heads_add(filter->writer, record, body));
+    if (body.size && filter->writing)
+        TRY(heads_add(&filter->writer, record, body));
     filter->job->done = record->position;
     return job_step(filter->job, 0, 4 * old.size);
 }
@@ -123,7 +125,7 @@ static int filter_loss(void *context, uint64_t from, uint64_t to, bool lost)
         return 0;
     if (!filter->job->despite_damage)
         return -EBADMSG;
-    return filter->writer ? heads_add_loss(filter->writer, from, to) : 0;
+    return filter->writing ? heads_add_loss(&filter->writer, from, to) : 0;
 }
 
 static int filter_unit(struct filter *filter, struct unit unit)
@@ -132,12 +134,11 @@ static int filter_unit(struct filter *filter, struct unit unit)
     const struct rewrite *rewrite = filter->rewrite;
     bool concerned = rewrite->drop_notes || (unit.range.from < filter->positions.to &&
                                              unit.range.to > filter->positions.from);
-    AUTO_HEADS_WRITER writer = {0};
-    filter->writer = concerned && !rewrite->dry_run ? &writer : NULL;
+    filter->writing = concerned && !rewrite->dry_run;
     filter->changed = false;
     filter->old_bytes = filter->new_bytes = 0;
-    if (filter->writer)
-        TRY(heads_open(&writer, job, unit.range));
+    if (filter->writing)
+        TRY(heads_open(&filter->writer, job, unit.range));
     TRY(log_replay_range(job->log, job->shelf, unit.range,
                          &(struct replay){filter_record, filter_loss, .context = filter}));
 
@@ -145,12 +146,13 @@ static int filter_unit(struct filter *filter, struct unit unit)
     if (unit.pack && filter->new_bytes < filter->old_bytes)
         filter->filtered->heads_freed +=
             unit.pack->size * (filter->old_bytes - filter->new_bytes) / filter->old_bytes;
-    if (!TAKE(filter->writer))
+    if (!filter->writing)
         return filter->changed && !concerned ? -EUCLEAN : 0;
     if (filter->changed)
-        return heads_finish(&writer);
-    heads_close(&writer);
-    job_drop_pack(job);
+        TRY(heads_finish(&filter->writer));
+    heads_close(&filter->writer);
+    if (!filter->changed)
+        job_drop_pack(job);
     return 0;
 }
 

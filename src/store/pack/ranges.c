@@ -37,12 +37,13 @@ int ranges_add(struct ranges *ranges, uint64_t from, uint64_t to)
 {
     if (from >= to)
         return 0;
-    struct range *last = ranges->all.count ? &ranges->all.items[ranges->all.count - 1] : NULL;
-    if (last && from >= last->from && from <= last->to) {
-        last->to = max_u64(last->to, to);
+    size_t count = ranges->all.count;
+    struct range last = count ? ranges->all.items[count - 1] : (struct range){0};
+    if (count && from >= last.from && from <= last.to) {
+        ranges->all.items[count - 1].to = max_u64(last.to, to);
         return 0;
     }
-    bool in_order = ranges->settled == ranges->all.count && (!last || from > last->to);
+    bool in_order = ranges->settled == count && from >= last.to;
     TRY(array_push(&ranges->all, (struct range){from, to}));
     ranges->settled += in_order;
     if (ranges->all.count > 2 * ranges->settled + UNSETTLED_ALLOWANCE)

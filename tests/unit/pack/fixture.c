@@ -99,7 +99,8 @@ void write_file(struct fixture *fixture, size_t file, uint64_t offset, struct sl
     struct buffer *content = &fixture->files[file];
     while (content->size < offset + data.size)
         put_u8(content, 0);
-    slice_copy(content->data + offset, data);
+    for (size_t i = 0; data.data && i < data.size; i++)
+        content->data[offset + i] = data.data[i];
     content->size = last ? offset + data.size : content->size;
     AUTO_EDIT edit;
     begin(fixture, &edit, OP_WRITE);
