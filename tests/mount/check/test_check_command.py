@@ -60,7 +60,8 @@ def test_paths_and_versions_are_named_as_past_or_present(volume, mnt):
     for content in (old, now, gone):
         spoil(volume, content)
 
-    rows = {(row.get("clone"), row["path"]): row for row in check(volume, status=1) if "path" in row}
+    rows = {(row.get("clone"), row["path"]): row
+            for row in check(volume, status=1) if "path" in row}
     assert {key: (row["count"], row["present"]) for key, row in rows.items()} == {
         (None, "dir/past"): (2, False), (None, "removed"): (1, False),
         (None, "now\n\033[31m"): (1, True), ("twin", "now\n\033[31m"): (1, True)}

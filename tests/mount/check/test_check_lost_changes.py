@@ -33,7 +33,7 @@ def test_what_builds_on_a_lost_write_is_unreadable_and_named(volume, mnt):
     append(mnt / "f", b"three")
     last = volume.moment()
     forget(volume, lost)
-    assert (read(mnt / "f"), read(mnt / f"f@{sound}"), read(mnt / "other")) == ("EIO", "one", "fine")
+    assert [read(mnt / name) for name in ("f", f"f@{sound}", "other")] == ["EIO", "one", "fine"]
     rows = {row["finding"]: row for row in check(volume, status=1)}
     assert rows.keys() == {"lost-changes", "content"}
     assert (rows["lost-changes"]["first"], rows["lost-changes"]["last"]) == (lost, lost)

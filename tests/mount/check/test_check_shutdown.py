@@ -120,7 +120,8 @@ def cut_power(disk, volume, work, rng, duration):
         time.sleep(rng.uniform(0, 0.05))
         if rng.random() < 0.2:
             volume.run("pack", volume.path)
-    packing = threading.Thread(target=volume.run, args=("pack", volume.path), kwargs={"status": None})
+    packing = threading.Thread(target=volume.run, args=("pack", volume.path),
+                               kwargs={"status": None})
     if rng.random() < 0.5:
         packing.start()
         time.sleep(rng.uniform(0, 0.02))
@@ -147,12 +148,12 @@ def test_a_shutdown_leaves_a_prefix_with_all_that_was_synced(scratch, kind, seed
         for number in range(rounds):
             work = Work(volume.path, f"{seed} {number}", files)
             cut_power(disk, volume, work, rng, rng.uniform(0, longest))
-            assert check(volume) == []
+            findings = check(volume, status=None)
             files = contents(volume.mount().path)
             assert any(files == state for state in work.states[work.synced:])
             past[volume.moment()] = files
             assert {moment: contents(volume.at(moment)) for moment in past} == past
-            assert check(volume) == [] and volume.status()["problems"] == []
+            assert findings == check(volume) == [] and volume.status()["problems"] == []
             if kind == "plain copy":
                 volume.unmount()
                 assert contents(volume.directory) == files
