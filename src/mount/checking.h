@@ -31,7 +31,7 @@ struct check_sources {
     struct error remote_failure; /* once it is set, the remote is not asked again */
 };
 
-int check_fetch(void *sources, struct blob blob, size_t skip, uint8_t *data, size_t size);
+int check_fetch(void *context, struct blob blob, size_t skip, uint8_t *data, size_t size);
 
 /* Says in `done` why the remote could not be asked, if it could not. */
 int check_report_sources(const struct check_sources *sources, json_t *done);

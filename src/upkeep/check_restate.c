@@ -61,10 +61,9 @@ static int write_stash(struct restatement *restatement)
 static int add_piece(struct restatement *restatement, struct piece piece)
 {
     struct pieces *pieces = &restatement->pieces;
-    struct piece *last = pieces->count ? &pieces->items[pieces->count - 1] : NULL;
-    if (!last || !piece_continues(last, &piece))
+    if (pieces->count == 0 || !piece_continues(&pieces->items[pieces->count - 1], &piece))
         return array_push(pieces, piece);
-    last->length += piece.length;
+    pieces->items[pieces->count - 1].length += piece.length;
     return 0;
 }
 

@@ -24,10 +24,11 @@ static void count_call(void)
         return ((__typeof__(name) *)dlsym(RTLD_NEXT, #name))(__VA_ARGS__);                         \
     }
 
-ssize_t COUNTED(pwritev64, (int fd, const struct iovec *parts, int count, off64_t offset), fd,
-                parts, count, offset);
-int COUNTED(ftruncate64, (int fd, off64_t size), fd, size);
+ssize_t COUNTED(pwritev64, (int fd, const struct iovec *iovec, int count, off64_t offset), fd,
+                iovec, count, offset);
+int COUNTED(ftruncate64, (int fd, off64_t length), fd, length);
 int COUNTED(fsync, (int fd), fd);
-int COUNTED(fdatasync, (int fd), fd);
-int COUNTED(unlinkat, (int folder, const char *name, int flags), folder, name, flags);
-int COUNTED(renameat, (int from, const char *old, int to, const char *new), from, old, to, new);
+int COUNTED(fdatasync, (int fildes), fildes);
+int COUNTED(unlinkat, (int fd, const char *name, int flag), fd, name, flag);
+int COUNTED(renameat, (int oldfd, const char *old, int newfd, const char *new), oldfd, old, newfd,
+            new);
