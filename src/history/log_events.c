@@ -94,8 +94,11 @@ static int read_states(struct view view, const struct inode *state, struct state
 
 int state_is_edit(struct view view, enum op op, const struct inode *state)
 {
-    if (op >= OP_CREATE && op <= OP_REMOVEXATTR)
-        return op >= OP_WRITE;
+    if (op >= OP_WRITE && op <= OP_REMOVEXATTR)
+        return 1;
+    /* Of a file the op tells too little: pruning leaves its states in changes of any kind. */
+    if (S_ISDIR(state->mode) && op >= OP_CREATE && op < OP_WRITE)
+        return 0;
     struct state old;
     struct state new;
     TRY(read_states(view, state, &old, &new));

@@ -3,7 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <yore.h>
+
+#include "client/yore.h"
 
 static int print_version(void *context, const struct yore_version *version)
 {

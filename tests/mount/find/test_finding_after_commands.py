@@ -1,9 +1,12 @@
-"""Log and diff where yore itself has made changes: restores, snapshots and clones."""
+"""Log and diff where yore itself has made changes: restores, snapshots, clones and pruning."""
 
 import os
+import pathlib
 
-from finding import ask, columns, pages
-from harness import ALICE, at, json_lines, populate, read, run
+import pytest
+
+from finding import ask, columns, pages, save_by_rename
+from harness import ALICE, at, json_lines, listing, populate, read, run
 
 
 def test_a_restore_is_one_change_with_a_row_for_each_file(volume, mnt):
@@ -72,3 +75,22 @@ def test_a_clone_has_its_own_log_after_that_of_its_parent(volume, mnt):
     rows = json_lines(volume.run("diff", "--json", "--since", "main", clone).stdout)
     assert columns(rows, "effect", "path", "hunks") == [
         ("changed", "f", "@@ -1 +1 @@\n-main\n+clone\n"), ("removed", "only-main", None)]
+
+
+@pytest.mark.parametrize("save", [pathlib.Path.write_text, save_by_rename])
+def test_what_pruning_dropped_is_shown_as_dropped(volume, mnt, save):
+    (mnt / "dir").mkdir()
+    for number in range(1, 8):
+        save(mnt / "dir/f", "x" * number)
+    moments = [row["moment"] for row in volume.log(path="dir/f")]
+    volume.run("prune", mnt, "--before", moments[1], "--yes")
+    for path in ("dir/f", "dir", "."):
+        rows = [row for row in volume.log(path=path) if row["path"] == "dir/f"]
+        assert [read(at(mnt / "dir/f", row["moment"])) for row in rows] == [
+            "ENODATA" if row.get("dropped") else "x" * row["size"] for row in rows]
+        assert [row["size"] for row in rows[:2]] == [7, 6]
+        assert sum(row.get("versions", 1) for row in rows) == 7
+    assert "dropped)" in volume.run("log", mnt).stdout
+    assert columns(volume.log("--grep", "x", path="dir/f"), "size") == [(7,), (6,)]
+    assert len(listing(at(mnt / "dir/f", "versions"))) == 1
+    assert "dropped" in volume.run("diff", "--since", moments[3], mnt, status=1).stdout

@@ -22,7 +22,7 @@ def use():
     with scratch_directory() as folder:
         run("cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror",
             *(["-fsanitize=address,undefined"] if sanitized else []),
-            f"-I{PROJECT}/src/client", HERE / "library_user.c", "-o", folder / "user",
+            f"-I{PROJECT}/src", HERE / "library_user.c", "-o", folder / "user",
             f"-L{LIBRARY.parent}", f"-Wl,-rpath,{LIBRARY.parent}", "-lyore")
 
         def call(*arguments):
