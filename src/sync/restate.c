@@ -59,9 +59,10 @@ static int restate_inode(struct restater *restater, struct inode inode)
     TRY(buffer_status(&restater->attributes));
     if (comes_back(restater))
         TRY(view_attributes(restater->edit->view, old->ino, clear_attribute, restater));
-    inode.change = old->change;
-    inode.version = inode.version ? old->version : 0;
-    edit_inode(restater->edit, &inode);
+    /* Not edit_inode, which takes a dropped state for one that is being built on. */
+    inode.previous = old->change;
+    inode.version = inode.version && old->version ? old->version : restater->edit->change.number;
+    edit_fact(restater->edit, &(struct fact){FACT_INODE, inode.ino, .inode = inode});
     restater->has_state = true;
     return 0;
 }

@@ -84,8 +84,9 @@ class Machine(harness.Volume):
         assert "done" in last, last
         return [reply["row"] for reply in rows if "progress" not in reply["row"]], last["done"]
 
-    def prune_remote(self, *args):
-        return self.run("prune", "--remote", "--yes", *args, self.path)
+    def prune_remote(self):
+        """Leaves this machine's own history alone."""
+        return self.ask("prune-remote")
 
     def write(self, name, content):
         harness.populate(self.path, {name: content})

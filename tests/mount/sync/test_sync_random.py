@@ -118,9 +118,10 @@ class Run:
         converge(*self.machines)
 
 
-def contents_in_history(machine, paths):
-    return {machine.read(f"{row['path']}@{row['moment']}")
-            for path in paths for row in machine.log(path=path)}
+def history(machine):
+    """What each row of the log shows, by a name that works even if its directory has gone."""
+    names = (f".@{row['moment']}/{row['path']}" for row in machine.log())
+    return {name: machine.read(name) for name in names}
 
 
 def assert_sound(tree):
@@ -142,7 +143,7 @@ def play(scratch, seed, steps, prunes):
         newcomer = fleet.join("d")
         trees.assert_shows(newcomer.path, expected, ignore=["ctime"])
         for machine in (*run.machines, newcomer):
-            found = contents_in_history(machine, ["."])
+            found = set(history(machine).values())
             lost = [(path, text[:20]) for path, text in run.saved if text not in found]
             assert not lost and not machine.conflicts(), machine.name
         assert run.machines[0].ask("check-remote")[1]["problems"] == 0

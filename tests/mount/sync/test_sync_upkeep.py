@@ -70,10 +70,10 @@ def test_pruning_a_remote_keeps_what_the_store_keeps(fleet):
     b.write("note", "third")
     converge(b, a)
     objects = fleet.objects()
-    a.prune_remote("--dry-run")
+    a.run("prune", "--remote", "--dry-run", a.path)
     assert fleet.objects() == objects and fleet.size() > 3 * MIB
 
-    a.prune_remote()
+    a.run("prune", "--remote", "--yes", a.path)
     assert MIB < fleet.size() < MIB + 16 * KIB
     assert a.ask("check-remote")[1]["problems"] == 0
     assert b.sync()["received"] == 0
@@ -162,7 +162,10 @@ def test_purging_reaches_the_remote_only_by_pruning_it(fleet):
     a.prune_remote()
     assert fleet.size() < 8 * KIB
     b = fleet.join("b")
-    assert (b.read("other"), b.read("secret@~1")) == ("stays", "ENOENT")
+    assert b.read("other") == "stays"
+    assert b.read("secret@~1") == a.read("secret@~1")
+    b.unmount()
+    assert "secret" not in b.run("dump", b.store).stdout
 
 
 def test_damage_in_the_store_does_not_stop_the_rest_from_being_sent(fleet):
