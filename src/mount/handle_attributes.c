@@ -2,6 +2,7 @@
 #include "mount/call.h"
 #include "mount/control.h"
 #include "mount/protocol.h"
+#include "store/room.h"
 #include "volume/acl.h"
 
 /*
@@ -199,6 +200,9 @@ static void on_statfs(fuse_req_t request, fuse_ino_t node)
     struct session *session = fuse_req_userdata(request);
     struct statvfs disk;
     int result = store_space(session->mount->store, &disk);
+    struct room_report room;
+    if (result == 0 && store_room(session->mount->store, &room) == 0 && room.disk)
+        disk.f_bavail = room.writable / disk.f_frsize; /* the reserve is not for writes */
     disk.f_namemax = NAME_LIMIT;
     if (result < 0)
         fuse_reply_err(request, -result);
