@@ -340,10 +340,11 @@ static int take_difference(void *context, const struct difference *difference)
         run.piece.skip = (uint32_t)batch->data.size;
         put_bytes(&batch->data, difference->bytes);
     }
-    struct run *last =
-        batch->runs.count > batch->first_run ? &batch->runs.items[batch->runs.count - 1] : NULL;
-    if (last && last->kind == run.kind && piece_continues(&last->piece, &run.piece))
-        last->piece.length += run.piece.length;
+    struct run *runs = batch->runs.items;
+    size_t count = batch->runs.count;
+    if (count > batch->first_run && runs[count - 1].kind == run.kind &&
+        piece_continues(&runs[count - 1].piece, &run.piece))
+        runs[count - 1].piece.length += run.piece.length;
     else
         TRY(array_push(&batch->runs, run));
     return batch->dry_run;

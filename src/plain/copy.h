@@ -42,26 +42,26 @@ struct copy {
     struct volume *volume;
     struct store *store;
     struct plain_options options;
-    uid_t user;
     dev_t device;
+    uid_t user;
     bool has_store;    /* the store is its .yore */
     bool moved;        /* it is not the directory that the stamps were taken in */
     bool before_mount; /* no program can be using the volume yet */
 
     struct reader reader;
-    unsigned reader_uses;
+    size_t reader_uses;
     struct standing standing;
     struct map pending; /* stamp groups that are not yet in the log, by number plus one */
     struct stamp_group recent;
-    bool has_recent;
     struct map lifts; /* by plain inode number, the mode to go back to */
-    bool mending;     /* a crash may have left those modes lifted */
     uint64_t scanned; /* no change after this one was made by a scan */
+    bool has_recent;
+    bool mending; /* a crash may have left modes lifted */
 
     struct map owed; /* inodes for the next pass to write out, each with the errno that failed it */
     bool wants_scan; /* the follower has met the user's changes */
-    uint64_t conflicts;
     unsigned lacks_told;
+    uint64_t conflicts;
     struct map failures_told; /* by errno */
 
     /* Of the work in hand. */

@@ -53,10 +53,10 @@ static int note_stretch(struct pass *pass, struct stretch stretch)
     if (!(pass_marks(pass, stretch.ino) & MARK_OLD))
         return 0;
     size_t count = pass->stretches.count;
-    struct stretch *last = count ? &pass->stretches.items[count - 1] : NULL;
-    if (!last || last->ino != stretch.ino || last->to != stretch.from)
+    struct stretch *all = pass->stretches.items;
+    if (count == 0 || all[count - 1].ino != stretch.ino || all[count - 1].to != stretch.from)
         return array_push(&pass->stretches, stretch);
-    last->to = stretch.to;
+    all[count - 1].to = stretch.to;
     return 0;
 }
 

@@ -1,7 +1,7 @@
 /*
  * Preloaded into a daemon, it stands between it and the calls that change files.
  *
- *   FAULT_KILL=N    kill -9 at the Nth call; a large write is half done first
+ *   FAULT_KILL=N    kill -9 at the Nth call before the mount; a large write is half done first
  *   FAULT_TERM=N    SIGTERM there instead
  *   FAULT_DELAY=N   each call takes N microseconds longer
  *   FAULT_REFUSE    names of calls that fail as on a file system that lacks them
@@ -13,6 +13,7 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -24,7 +25,7 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-static atomic_long calls;
+static atomic_long calls; /* negative once the mount is ready, which ends the signals */
 
 static long setting(const char *name)
 {
@@ -74,6 +75,12 @@ WRAP(int, renameat2, (int a, const char *b, int c, const char *d, unsigned e), a
 WRAP(int, setxattr, (const char *a, const char *b, const void *c, size_t d, int e), a, b, c, d, e)
 WRAP(int, symlinkat, (const char *a, int b, const char *c), a, b, c)
 WRAP(int, unlinkat, (int a, const char *b, int c), a, b, c)
+
+pid_t setsid(void)
+{
+    calls = LONG_MIN;
+    return REAL(setsid)();
+}
 
 ssize_t pwrite64(int fd, const void *data, size_t size, off64_t offset)
 {
