@@ -5,6 +5,8 @@
 
 /* `rm -r` of a whole conflict must not find its last side gone from under it. */
 #define REMOVAL_PAUSE (50 * MILLISECOND)
+/* On a busy machine it may stall for longer, but `rm` itself can be waited for. */
+#define RM_PAUSE (5 * SECOND)
 
 struct visit {
     inode_fn each;
@@ -91,6 +93,7 @@ static int draw(void *context, struct plan *plan)
 struct due {
     uint64_t ino;
     struct actor actor;
+    int64_t pause;
     bool removing;
 };
 
@@ -103,7 +106,7 @@ static int find_removal(void *context, const struct change *change)
 {
     struct due *due = context;
     int64_t age = clock_wall() - change->time;
-    if (age < 0 || age >= REMOVAL_PAUSE)
+    if (age < 0 || age >= due->pause)
         return 1;
     due->removing =
         change->actor.pid == due->actor.pid && (change->op == OP_UNLINK || change->op == OP_RMDIR);
@@ -116,6 +119,9 @@ static int add_due(void *context, const struct inode *inode)
     AUTO_LOADED last = {0};
     TRY(timeline_load(search->view.reader, inode->change, &last));
     struct due due = {inode->ino, .actor = last.change.actor};
+    bool rm_runs = strncmp(due.actor.program, "rm", PROGRAM_SIZE) == 0 &&
+                   process_start((pid_t)due.actor.pid) >= 0;
+    due.pause = rm_runs ? RM_PAUSE : REMOVAL_PAUSE;
     due.actor.machine = 0; /* this one */
     TRY(timeline_each(search->view, inode->change - 1, NEWEST_FIRST, find_removal, &due));
     return array_push(&search->found, due);
