@@ -3,6 +3,10 @@
 #include <assert.h>
 #include <xxhash.h>
 
+#ifdef HAVE_XXH_DISPATCH
+#include <xxh_x86dispatch.h> /* the same hashes, with the widest vectors that the processor has */
+#endif
+
 /* Adding the checksum's own position exposes a block that is whole but in the wrong place. */
 static uint64_t block_sum(struct blob blob, size_t block, struct slice rest)
 {
