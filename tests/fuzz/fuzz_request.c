@@ -21,12 +21,13 @@ static const char script[] = "wwovhMwwwmra";
 
 /* Those that stay within the volume. No made-up address or path is ever to be tried. */
 static const char *const commands[] = {
-    "check",           "clone",     "delete-clone", "clones", "diff",  "du",      "log",
-    "merge",           "pack",      "policy",       "prune",  "purge", "restore", "snapshot",
-    "delete-snapshot", "snapshots", "status",       "undo",
+    "check",    "clone",           "delete-clone", "clones", "conflicts", "diff",  "du",
+    "log",      "merge",           "pack",         "policy", "prune",     "purge", "restore",
+    "snapshot", "delete-snapshot", "snapshots",    "status", "undo",
 };
 
 static struct rig rig;
+static struct mount mount; /* its features are open, and their threads are never started */
 static struct disk *first_disk;
 static struct buffer first_index;
 static uint64_t closed_ino;
@@ -50,8 +51,31 @@ static void make_secret(void)
                    &inode) == 0);
 }
 
+static void open_mount(void)
+{
+    static const struct daemon_options options;
+    struct error error;
+    rig_load(&rig, disk_after_kill(first_disk), buffer_slice(&first_index));
+    MUST(rig_open(&rig) == 0);
+    mount = (struct mount){.request = &options, .store = rig.store};
+    MUST(volume_open(&mount.volume, rig.store,
+                     &(struct volume_options){.separator = '@', .shared = true}) == 0);
+    MUST(features_open(&mount, &error) == 0);
+}
+
+static void close_mount(void)
+{
+    struct error error;
+    features_stop(&mount);
+    MUST(features_close(&mount, &error) == 0);
+    volume_close(&mount.volume);
+    MUST(rig_close(&rig) == 0);
+}
+
 static void free_all(void)
 {
+    if (rig.store)
+        close_mount();
     rig_free(&rig);
     disk_free(&first_disk);
     buffer_free(&first_index);
@@ -92,11 +116,8 @@ static void exchange(struct slice line, uid_t uid, struct buffer *reply)
     MUST(timerfd_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = PATIENCE}, NULL) == 0);
     MUST(write(client, line.data, line.size) == (ssize_t)line.size);
 
-    static struct mount mount;
-    mount = (struct mount){.request = &(struct daemon_options){0}, .store = rig.store};
-    rig.volume.options.shared = true;
     struct request request = {.mount = &mount,
-                              .volume = &rig.volume,
+                              .volume = &mount.volume,
                               .peer = {0, uid, uid},
                               .socket = server,
                               .stopping = timer};
@@ -153,9 +174,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (size == 0 || size > 16 * KIB || !may_be_sent(body))
         return 0;
     if (!rig.store)
-        rig_load(&rig, disk_after_kill(first_disk), buffer_slice(&first_index));
-    MUST(rig_mount(&rig) == 0);
-    rig.volume.next_ino = FIRST_DRAWN_INO + 1;
+        open_mount();
 
     bool written = false;
     rig.disk->hook = (struct disk_hook){note_write, &written};
@@ -168,6 +187,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     bool echoed = holds(asked, SECRET) || holds(asked, "\\u") || holds(asked, "_base64");
     MUST(data[0] == 'o' ||
          ((echoed || !holds(buffer_slice(&reply), SECRET)) && secret_is_untouched(head)));
-    MUST(!written || rig_close(&rig) == 0);
+    if (written)
+        close_mount();
     return 0;
 }

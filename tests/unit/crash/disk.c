@@ -381,12 +381,22 @@ size_t disk_open_files(const struct disk *disk)
     return count;
 }
 
-const char *disk_search(const struct disk *disk, struct slice bytes)
+static bool holds(const struct buffer *content, struct slice bytes)
 {
-    for (size_t i = 0; i < disk->names.count; i++) {
-        const struct buffer *content = &disk->names.items[i].file->cached;
-        if (content->size && memmem(content->data, content->size, bytes.data, bytes.size))
-            return disk->names.items[i].path;
+    return content->size && memmem(content->data, content->size, bytes.data, bytes.size);
+}
+
+static bool any_holds(const struct disk_names *names, struct slice bytes)
+{
+    for (size_t i = 0; i < names->count; i++) {
+        const struct disk_file *file = names->items[i].file;
+        if (holds(&file->cached, bytes) || holds(&file->durable, bytes))
+            return true;
     }
-    return NULL;
+    return false;
+}
+
+bool disk_search(const struct disk *disk, struct slice bytes)
+{
+    return any_holds(&disk->names, bytes) || any_holds(&disk->durable_names, bytes);
 }

@@ -79,5 +79,5 @@ struct disk *disk_after_cut(const struct disk *disk, struct random *random);
 
 size_t disk_open_files(const struct disk *disk);
 
-/* The path of a file that holds these bytes, or NULL. */
-const char *disk_search(const struct disk *disk, struct slice bytes);
+/* Whether these bytes are in a file that is there, or that a power cut could bring back. */
+bool disk_search(const struct disk *disk, struct slice bytes);

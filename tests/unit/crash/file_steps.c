@@ -134,6 +134,17 @@ static int write_at(struct rig *rig, const struct spot *spot, struct handle *han
     return read_back(rig, spot, offset, data);
 }
 
+int leave_in_history(struct rig *rig, struct slice path, struct slice content)
+{
+    struct spot spot;
+    TRY(find_spot(rig, MAIN_LINE, path, &spot));
+    TRY(ensure_file(&spot));
+    struct handle handle = handle_of(&spot);
+    struct outcome outcome;
+    TRY(live_write(&spot.act, &handle, 0, content, &outcome));
+    return live_remove(&spot.act, spot.directory, spot.name, false);
+}
+
 int step_write(struct rig *rig, struct random *random)
 {
     struct spot spot;

@@ -13,6 +13,9 @@ struct slice pick_path(struct random *random);
 /* With no clone, its line is the main one. */
 int find_clone(struct rig *rig, struct clone *clone);
 
+/* Makes a file of the main line that has these bytes, and removes it again. */
+int leave_in_history(struct rig *rig, struct slice path, struct slice content);
+
 int step_write(struct rig *rig, struct random *random);
 int step_overwrite(struct rig *rig, struct random *random);
 int step_save(struct rig *rig, struct random *random);

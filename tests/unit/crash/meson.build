@@ -11,6 +11,7 @@ rig = declare_dependency(
 test(
   'cuts',
   executable('test_cuts', 'test_cuts.c', dependencies: rig, build_by_default: false),
+  suite: 'once',
   timeout: 300,
 )
 
@@ -28,5 +29,6 @@ test(
     dependencies: [dependency('lmdb', static: true), dependency('libzstd', static: true), rig],
     build_by_default: false,
   ),
+  suite: 'once',
   timeout: 300,
 )

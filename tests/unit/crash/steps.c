@@ -8,6 +8,7 @@
 #include "history/snapshots.h"
 #include "store/packing.h"
 #include "store/timeline.h"
+#include "upkeep/prune.h"
 
 #define FIRST_TIME (INT64_C(1800000000) * SECOND)
 #define STEP_TIME (3600 * SECOND)
@@ -44,7 +45,8 @@ static int step_restore(struct rig *rig, struct random *random)
     TRY(pick_moment(rig, random, &restore.source.moment));
     AUTO_EFFECTS effects = {0};
     struct error error;
-    return restore_run(&rig->volume, &restore, &effects, &error);
+    int result = restore_run(&rig->volume, &restore, &effects, &error);
+    return result == -ENODATA ? 0 : result; /* the directories of then were pruned */
 }
 
 /* Makes the clone, or if it is there merges it, and sometimes deletes it. */
@@ -92,6 +94,35 @@ static int step_pack_closed(struct rig *rig, struct random *random)
     return store_pack(rig->store, &(struct packing){.background = true}, &result);
 }
 
+static int drop_history(const struct pruning *pruning)
+{
+    AUTO_PRUNE_RESULT result = {0};
+    struct error error;
+    return prune_history(pruning, &(struct prune_options){0}, &result, &error);
+}
+
+static int step_prune(struct rig *rig, struct random *random)
+{
+    struct pruning pruning = {.volume = &rig->volume};
+    uint64_t head = store_head(rig->store);
+    pruning.before = head - random_below(random, head / 2 + 1);
+    return drop_history(&pruning);
+}
+
+/* Once a purge has returned, no power cut may bring its bytes back to the disk. */
+static int step_purge(struct rig *rig, struct random *random)
+{
+    uint64_t noise[] = {random_next(random), random_next(random), random_next(random)};
+    struct slice secret = slice_of(noise, sizeof noise);
+    const struct pruning pruning = {&rig->volume, slice_text("secret"), .purge = true};
+    TRY(leave_in_history(rig, pruning.path, secret));
+    TRY(store_sync(rig->store));
+    MUST(disk_search(rig->disk, secret));
+    TRY(drop_history(&pruning));
+    MUST(!disk_search(rig->disk, secret));
+    return 0;
+}
+
 static const struct step_kind kinds[] = {
     {'w', "write", step_write, 20, STEP_ADDS},
     {'o', "overwrite", step_overwrite, 8, STEP_ADDS},
@@ -110,6 +141,8 @@ static const struct step_kind kinds[] = {
     {'|', "mount again", step_remount, 2, STEP_SYNCS},
     {'P', "pack", step_pack, 2, STEP_KEEPS},
     {'p', "pack full segments", step_pack_closed, 1, STEP_KEEPS},
+    {'D', "prune", step_prune, 2, STEP_REWRITES},
+    {'X', "purge", step_purge, 1, STEP_REWRITES},
 };
 
 const struct step_kind *step_kind_of(char letter)

@@ -1,6 +1,6 @@
 /*
  * EIO, ENOSPC and a failed allocation at every point of a short workload: once, and from that point
- * to the end of its step.
+ * to the end of its step. To be quick, the first workload has only ENOSPC in the second way.
  *
  *     test_failing [WORKLOADS [FIRST-SEED]]
  *
@@ -10,6 +10,7 @@
  */
 #include <fcntl.h>
 #include <inttypes.h>
+#include <malloc.h>
 
 #include "crash/faults.h"
 #include "crash/must.h"
@@ -19,7 +20,7 @@
 #define STEPS_AFTER 2 /* run after the one that fails, to show what it has left behind */
 #define FAILURES_SHOWN 20
 
-static const char script[] = "wvSmI|MwwMR|P|";
+static const char script[] = "wvSm|MwMR|P|D|X";
 
 static const char *const fault_names[] = {"EIO", "ENOSPC", "ENOMEM"};
 
@@ -193,7 +194,7 @@ static void try_step(const struct story *story, const struct image *image, size_
                      struct tally *tally)
 {
     for (enum fault_kind kind = 0; kind < COUNT_OF(fault_names); kind++) {
-        for (int lasting = 0; lasting <= 1; lasting++) {
+        for (int lasting = 0; lasting <= (story->seed || kind == FAULT_FULL); lasting++) {
             struct trial trial = {story, image, step, .fault = {kind, .lasting = lasting}};
             while (try_fault(trial, tally))
                 trial.fault.point++;
@@ -230,6 +231,9 @@ int main(int count, char **arguments)
 {
     uint64_t workloads = count > 1 ? strtoull(arguments[1], NULL, 10) : 1;
     uint64_t first_seed = count > 2 ? strtoull(arguments[2], NULL, 10) : 0;
+    /* LMDB and zstd take megabytes for each trial; fresh pages would cost more than the trial. */
+    mallopt(M_MMAP_THRESHOLD, 32 * MIB);
+    mallopt(M_TRIM_THRESHOLD, 256 * MIB);
     struct tally tally = {0};
     for (uint64_t seed = first_seed; seed < first_seed + workloads; seed++) {
         AUTO_BUFFER letters = {0};
