@@ -42,7 +42,7 @@ struct court {
     /* Of the track that is being judged. */
     struct homes here;
     uint64_t here_moment; /* 0 if `here` has to be found anew */
-    uint64_t renamed;     /* when it left its temporary name */
+    
     struct ARRAY(const struct regime *) below;
     struct steps names;
     struct buffer path;
@@ -169,79 +169,68 @@ static int hear_at_homes(struct court *court, struct hearing hearing)
     return 0;
 }
 
-/* Whether the file was just written, under a name that it then left and that is still free. */
-static int leaves_temporary_name(struct court *court, const struct track *track,
-                                 const struct state *state)
+/* Whether the file had one name until this state, and nothing has that name now: 1 or 0. */
+static int leaves_free_name(struct court *court, const struct track *track, const struct state *state)
 {
-    if (S_ISDIR(track->mode) ||
-        !census_is_soon(&court->regimes.cull->census, state->change, state[1].change))
-        return 0;
-    struct view view = view_of(court->reader, track->line, state->change);
+    struct view view = view_of(court->reader, track->line, state->change - 1);
     struct entry entry;
     TRY(path_names(view, track->ino, &court->names));
     if (court->names.count != 1)
         return 0;
     const struct step *name = court->names.items;
-    int result =
-        view_lookup(view_at(view, PRESENT), name->directory, slice_text(name->name), &entry);
+    int result = view_lookup(view_at(view, PRESENT), name->directory, slice_text(name->name), &entry);
     TRY(result == -ENOENT ? 0 : result);
     return result == -ENOENT;
 }
 
-/* Sets whether the state is passing. `after` is the hearing of the next state, if that had one. */
-static int find_passing(struct court *court, const struct hearing *after, struct hearing *hearing)
+/* How many states the file had under a temporary name: one that it left as soon as it was written. */
+static int count_passing(struct court *court, const struct track *track, size_t *count)
 {
-    const struct state *state = hearing->state;
-    if (after->state != state + 1)
+    const struct state *first = track->states;
+    const struct state *end = first + track->count;
+    const struct state *moved = first + 1;
+    const struct state *written = first;
+    for (; moved < end && !moved->named; moved++)
+        written = moved[-1].version == first->version ? moved : written;
+    *count = 0;
+    if (S_ISDIR(track->mode) || track->inherited || moved == end || state_is_parting(moved) ||
+        !census_is_soon(&court->regimes.cull->census, written->change, moved->change))
         return 0;
-    if (state[1].named) {
-        int passing = leaves_temporary_name(court, hearing->track, state);
-        TRY(passing);
-        hearing->passing = passing;
-        court->renamed = state[1].change;
-    } else if (after->passing) {
-        hearing->passing =
-            state->version == state[1].version ||
-            census_is_soon(&court->regimes.cull->census, state->change, court->renamed);
-    }
-    hearing->order = hearing->passing ? after->order : hearing->order;
-    return 0;
+    int is_free = leaves_free_name(court, track, moved);
+    *count = is_free > 0 ? (size_t)(moved - first) : 0;
+    return is_free;
 }
 
-static int hear_state(struct court *court, struct hearing *hearing, const struct hearing *after)
+/* At the homes that `placed` has, which is the state itself unless that is passing. */
+static int hear_state(struct court *court, struct hearing hearing, const struct state *placed)
 {
     const struct census *census = &court->regimes.cull->census;
-    const struct state *state = hearing->state;
-    TRY(find_passing(court, after, hearing));
-    if (hearing->passing)
-        return hear_at_homes(court, *hearing);
-    if (after->state != state + 1 || after->passing || state[1].named)
-        court->here_moment = 0;
-    uint64_t last = min_u64(state_end(hearing->track, state) - 1, census->head);
-    TRY(find_homes(court, hearing->track, last));
-    TRY(hear_at_homes(court, *hearing));
-    if (ranges_count(&census->moves, state->change + 1, last + 1) == 0)
+    uint64_t last = min_u64(state_end(hearing.track, placed) - 1, census->head);
+    TRY(find_homes(court, hearing.track, last));
+    TRY(hear_at_homes(court, hearing));
+    if (hearing.passing || ranges_count(&census->moves, placed->change + 1, last + 1) == 0)
         return 0;
-    TRY(find_homes(court, hearing->track, state->change));
-    return hear_at_homes(court, *hearing);
+    TRY(find_homes(court, hearing.track, placed->change));
+    return hear_at_homes(court, hearing);
 }
 
 static int hear_track(struct court *court, const struct track *track)
 {
-    const struct census *census = &court->regimes.cull->census;
-    const struct census_line *line = census_line(census, track->line);
+    const struct census_line *line = census_line(&court->regimes.cull->census, track->line);
     uint64_t last = line && line->arrival ? line->last : PRESENT;
-    if (track->count == 1 && last == PRESENT)
-        return 0;
-    struct hearing after = {0};
-    for (size_t i = track->count; i-- > 0;) {
+    size_t passing = 0;
+    TRY(count_passing(court, track, &passing));
+    for (size_t i = track->count > 1 || last < PRESENT ? track->count : 0; i-- > 0;) {
         struct state *state = &track->states[i];
+        const struct state *placed = &track->states[max_u64(i, passing)];
+        if (i + 1 == track->count || state[1].named)
+            court->here_moment = 0;
         if (state->dropped || state_is_parting(state))
             continue;
-        uint64_t end = min_u64(state_end(track, state), last);
-        struct hearing hearing = {end, end, track, .state = state};
-        TRY(hear_state(court, &hearing, &after));
-        after = hearing;
+        struct hearing hearing = {min_u64(state_end(track, placed), last),
+                                  min_u64(state_end(track, state), last), track, state,
+                                  .passing = i < passing};
+        TRY(hear_state(court, hearing, placed));
     }
     return 0;
 }
@@ -254,12 +243,14 @@ static int newest_first(const void *first, const void *second)
     return order ?: compare_u64((uintptr_t)a->home, (uintptr_t)b->home);
 }
 
-/* Returns whether the state is the last of its version at that home. */
+/* Returns whether the state is the last of a version. Those that are passing share one number. */
 static bool count_version(const struct hearing *hearing)
 {
     struct home *home = hearing->home;
-    if (hearing->passing ||
-        (home->track == hearing->track && home->version == hearing->state->version))
+    if (hearing->passing)
+        return state_ends_version(hearing->track, hearing->state) &&
+               policy_value(&home->regime->policy, POLICY_MIN_VERSIONS) > 0;
+if (home->track == hearing->track && home->version == hearing->state->version)
         return false;
     home->track = hearing->track;
     home->version = hearing->state->version;

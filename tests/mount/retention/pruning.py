@@ -4,8 +4,10 @@ import os
 
 import trees
 from harness import json_lines, outcome
+from pack.pack_reader import decoded_store
 
 HOUR, DAY = 3600, 86400
+SECRET = "password=correct-horse-battery-staple"
 
 
 def rows(volume, *args, **options):
@@ -57,6 +59,10 @@ def rebuild_index(volume):
     volume.unmount()
     volume.drop_index()
     volume.mount()
+
+
+def store_has(volume, text=SECRET):
+    return any(text.encode() in content for content in decoded_store(volume.store))
 
 
 def assert_true_or_dropped(path, name, tree):

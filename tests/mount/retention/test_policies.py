@@ -83,6 +83,14 @@ def test_a_minimum_wins_over_every_maximum(volume, mnt):
                                                        [GONE] * 3]
 
 
+def test_min_versions_covers_those_made_just_before_a_rename(volume, mnt):
+    save(mnt / "draft", *"12")
+    (mnt / "draft").rename(mnt / "f")
+    policy(volume, "max-age=0", "min-versions=1")
+    prune(volume)
+    assert back(mnt / "f", 1) == ["1"]
+
+
 def test_max_size_is_shared_by_the_files_of_a_rule_and_takes_the_oldest(volume, mnt):
     for digit in "1234":
         for name in "ab":

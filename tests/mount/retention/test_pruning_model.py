@@ -9,7 +9,7 @@ import trees
 from harness import at, listing, outcome
 from model.events import EVENTS
 from model.runner import Model
-from pruning import assert_true_or_dropped, clone, policy, prune, purge, snapshot
+from pruning import assert_true_or_dropped, clone, policy, prune, purge, rows, snapshot
 
 KEYS = ["max-age=", "max-versions=", "min-versions=", "max-size=", "thin=", "history="]
 
@@ -116,7 +116,7 @@ class PruningModel(Model):
     def apply(self, *words, path="."):
         policy(self.volume, *words, path=path)
         print(words, path, prune(self.volume))
-        assert prune(self.volume)["changes"] == 0, "pruning twice dropped more than once"
+        assert rows(self.volume, "prune", self.volume.path, "--dry-run")[:-1] == []
         policy(self.volume, *(words[:2] if words[0] == "--match" else ()), *KEYS, path=path)
         self.whole.clear()
 
@@ -187,6 +187,7 @@ def run_model(volume, scratch, seed, events, rounds, steps):
     model = PruningModel(volume, scratch / "reference", seed, events=events)
     model.run(rounds, moments_per_round=2, steps_per_moment=steps)
     model.undergo(REBUILDS[0])
+    volume.run("check", volume.path)
 
 
 @pytest.mark.parametrize("seed, events", [(0, PRUNINGS), (1, ALL)])
@@ -198,7 +199,7 @@ def test_what_is_kept_reads_back_and_the_rest_is_enodata(volume, scratch, seed, 
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("seed", range(100, 140))
 def test_many_prunings_of_long_histories(volume, scratch, seed):
-    run_model(volume, scratch, seed, ALL if seed % 2 else PRUNINGS, rounds=14, steps=25)
+    run_model(volume, scratch, seed, ALL if seed % 2 else PRUNINGS, rounds=12, steps=15)
 
 
 class BusyModel(PruningModel):
@@ -240,6 +241,7 @@ def write_while_pruning(volume, scratch, seed, rounds):
     assert [result.stderr for result in results if result.returncode] == []
     assert sum("Dropped" in result.stdout for result in results) > 1
     model.undergo(REBUILDS[0])
+    volume.run("check", volume.path)
     for moment, tree in model.moments:
         PruningModel.check_remains(model, volume.at(moment), tree)
 

@@ -5,15 +5,10 @@ import os
 import pytest
 
 from harness import ALICE, as_user, at, listing, noise, opened, outcome, read, run
-from pack.pack_reader import decoded_store
-from pruning import back, clone, purge, rebuild_index, save, save_by_rename, snapshot
+from pruning import (SECRET, back, clone, purge, rebuild_index, save, save_by_rename, snapshot,
+                     store_has)
 
-SECRET = "password=correct-horse-battery-staple"
 GONE = "ENODATA"
-
-
-def store_has(volume, text=SECRET):
-    return any(text.encode() in content for content in decoded_store(volume.store))
 
 
 def holders(found):
