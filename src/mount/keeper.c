@@ -264,6 +264,7 @@ static void run(void *context)
             run_errand(keeper, &errand);
         if (atomic_exchange(&keeper->new_rule, false)) {
             keeper->prune_at = NEVER;
+            keeper->pruned = 0;
             keeper->schedule_at = keeper->rested_at = 0;
         }
         struct error error = {0};

@@ -299,8 +299,9 @@ static struct state *last_before_removal(const struct census *census, const stru
 {
     const struct track *track = census_track(census, binding->line, ino);
     struct state *state = track_state(track, binding->change);
-    bool found = state && !S_ISDIR(track->mode) && state->change == binding->change &&
-                 state->linked && state_end(track, state) != PRESENT && !state[1].linked;
+    bool found = state && state > track->states && !S_ISDIR(track->mode) &&
+                 state->change == binding->change && state->linked &&
+                 state_end(track, state) != PRESENT && !state[1].linked;
     return found ? state : NULL;
 }
 

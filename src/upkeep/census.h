@@ -131,12 +131,6 @@ static inline bool state_is_kept(const struct state *state)
     return !state->dropped && !state->reason;
 }
 
-/* Whether it shares the fate of the one before: the file has no name, or only on its way out. */
-static inline bool state_is_parting(const struct state *state)
-{
-    return !state->linked || state->backup;
-}
-
 static inline bool state_begins_version(const struct track *track, const struct state *state)
 {
     return state == track->states ? state->version == state->change

@@ -95,18 +95,18 @@ static int find_living_lines(struct cull *cull, const struct pruning *pruning)
     return 0;
 }
 
-/* Parents come before their clones in the census, so each state finds the one before it judged. */
+/* A state with no name shares the fate of the one before. Parents come before their clones. */
 static void follow_verdicts(struct census *census)
 {
     for (size_t i = 0; i < census->tracks.count; i++) {
         struct track *track = census->tracks.items[i];
         for (struct state *state = track->states; state < track->states + track->count; state++) {
-            if (state->dropped || state->reason || !state_is_parting(state))
+            if (state->dropped || state->reason || state->linked)
                 continue;
             struct track *earlier = NULL;
             const struct state *before =
                 census_state(census, track->line, state->change - 1, track->ino, &earlier);
-            if (before && (before->reason || !state->linked))
+            if (before)
                 state->reason = before->dropped ? REASON_REMOVED : before->reason;
         }
     }
@@ -172,14 +172,22 @@ static bool drops_anything(const struct census *census)
     return drops;
 }
 
-/* A rewrite would pass these off as sound. Nobody can read them, so no hold needs them. */
-static void drop_suspects(struct census *census)
+/*
+ * A rewrite would pass these off as sound. Nobody can read them, so no hold needs them, but a
+ * present one may yet be healed, and is not ours to give up.
+ */
+static int drop_suspects(struct census *census)
 {
     for (size_t i = 0; i < census->tracks.count; i++) {
         struct track *track = census->tracks.items[i];
-        for (struct state *state = track->states; state < track->states + track->count; state++)
+        struct state *last = &track->states[track->count - 1];
+        if (last->suspect && last->linked && state_is_kept(last) &&
+            census_is_alive(census, track->line))
+            return -EIO;
+        for (struct state *state = track->states; state <= last; state++)
             state->reason = state->suspect && !state->dropped ? REASON_DAMAGED : state->reason;
     }
+    return 0;
 }
 
 int cull_make(struct cull *cull, const struct pruning *pruning, struct reader *reader)
@@ -198,8 +206,7 @@ int cull_make(struct cull *cull, const struct pruning *pruning, struct reader *r
                     &(struct holding_back){cull, pruning}));
     cull->settings_until = min_u64(cull->settings_until, holds_ceiling(&cull->holds));
     cull->drops = drops_anything(&cull->census);
-    if (cull->drops && cull->census.lossy)
-        drop_suspects(&cull->census);
+    TRY(cull->drops && cull->census.lossy ? drop_suspects(&cull->census) : 0);
     return cull_remains(cull);
 }
 

@@ -29,7 +29,7 @@ struct hearing {
     const struct track *track;
     struct state *state;
     struct home *home;
-    bool passing; /* it had a temporary name, and is judged where it went */
+    bool passing; /* it had a temporary name, and is judged at the file's own */
 };
 
 struct court {
@@ -42,7 +42,7 @@ struct court {
     /* Of the track that is being judged. */
     struct homes here;
     uint64_t here_moment; /* 0 if `here` has to be found anew */
-    
+
     struct ARRAY(const struct regime *) below;
     struct steps names;
     struct buffer path;
@@ -170,7 +170,8 @@ static int hear_at_homes(struct court *court, struct hearing hearing)
 }
 
 /* Whether the file had one name until this state, and nothing has that name now: 1 or 0. */
-static int leaves_free_name(struct court *court, const struct track *track, const struct state *state)
+static int leaves_free_name(struct court *court, const struct track *track,
+                            const struct state *state)
 {
     struct view view = view_of(court->reader, track->line, state->change - 1);
     struct entry entry;
@@ -178,12 +179,14 @@ static int leaves_free_name(struct court *court, const struct track *track, cons
     if (court->names.count != 1)
         return 0;
     const struct step *name = court->names.items;
-    int result = view_lookup(view_at(view, PRESENT), name->directory, slice_text(name->name), &entry);
+    int result =
+        view_lookup(view_at(view, PRESENT), name->directory, slice_text(name->name), &entry);
     TRY(result == -ENOENT ? 0 : result);
     return result == -ENOENT;
 }
 
-/* How many states the file had under a temporary name: one that it left as soon as it was written. */
+/* How many states the file had under a temporary name: one that it left as soon as it was written.
+ */
 static int count_passing(struct court *court, const struct track *track, size_t *count)
 {
     const struct state *first = track->states;
@@ -193,7 +196,8 @@ static int count_passing(struct court *court, const struct track *track, size_t 
     for (; moved < end && !moved->named; moved++)
         written = moved[-1].version == first->version ? moved : written;
     *count = 0;
-    if (S_ISDIR(track->mode) || track->inherited || moved == end || state_is_parting(moved) ||
+    if (S_ISDIR(track->mode) || track->inherited || moved == end || !moved->linked ||
+        moved->backup ||
         !census_is_soon(&court->regimes.cull->census, written->change, moved->change))
         return 0;
     int is_free = leaves_free_name(court, track, moved);
@@ -222,14 +226,15 @@ static int hear_track(struct court *court, const struct track *track)
     TRY(count_passing(court, track, &passing));
     for (size_t i = track->count > 1 || last < PRESENT ? track->count : 0; i-- > 0;) {
         struct state *state = &track->states[i];
-        const struct state *placed = &track->states[max_u64(i, passing)];
+        const struct state *placed =
+            state->backup ? state - 1 : &track->states[max_u64(i, passing)];
         if (i + 1 == track->count || state[1].named)
             court->here_moment = 0;
-        if (state->dropped || state_is_parting(state))
+        if (state->dropped || !state->linked)
             continue;
         struct hearing hearing = {min_u64(state_end(track, placed), last),
                                   min_u64(state_end(track, state), last), track, state,
-                                  .passing = i < passing};
+                                  .passing = placed != state};
         TRY(hear_state(court, hearing, placed));
     }
     return 0;
@@ -239,7 +244,8 @@ static int newest_first(const void *first, const void *second)
 {
     const struct hearing *a = first;
     const struct hearing *b = second;
-    int order = compare_u64(b->order, a->order) ?: compare_u64(b->state->change, a->state->change);
+    int order = compare_u64(b->order, a->order) ?: a->passing - b->passing;
+    order = order ?: compare_u64(b->state->change, a->state->change);
     return order ?: compare_u64((uintptr_t)a->home, (uintptr_t)b->home);
 }
 
@@ -250,7 +256,7 @@ static bool count_version(const struct hearing *hearing)
     if (hearing->passing)
         return state_ends_version(hearing->track, hearing->state) &&
                policy_value(&home->regime->policy, POLICY_MIN_VERSIONS) > 0;
-if (home->track == hearing->track && home->version == hearing->state->version)
+    if (home->track == hearing->track && home->version == hearing->state->version)
         return false;
     home->track = hearing->track;
     home->version = hearing->state->version;

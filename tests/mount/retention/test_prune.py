@@ -37,6 +37,16 @@ def test_before_keeps_that_moment_and_all_later_ones(volume, mnt):
     assert [read(at(mnt / "f", moment)) for moment in moments] == [GONE, GONE, "3", "4"]
 
 
+def test_a_moment_in_the_middle_of_a_save_stays_whole(volume, mnt):
+    save(mnt / "f", "old")
+    (mnt / "f").rename(mnt / "f~")
+    save(mnt / "f", "new")
+    moment = volume.moment()
+    (mnt / "f~").unlink()
+    prune(volume, "--before", moment)
+    assert [read(volume.at(moment) / name) for name in ("f", "f~")] == ["new", "old"]
+
+
 def test_between_keeps_both_ends_wherever_the_path_stands(volume, mnt):
     moments = moments_of(volume, mnt / "f", "123456")
     volume.run("prune", "--between", moments[0], moments[2], mnt, "--yes")

@@ -5,7 +5,7 @@ import pytest
 from harness import MIB, at, listing, noise, outcome, read, run
 from check.wounds import lose
 from plain.in_place import InPlace
-from pruning import SECRET, back, prune, purge, rebuild_index, rows, save, store_has
+from pruning import SECRET, back, prune, purge, rebuild_index, save, store_has
 from sync.machines import Fleet, converge
 
 
@@ -85,9 +85,11 @@ def test_what_builds_on_a_lost_change_never_becomes_readable(volume, mnt):
     volume.drop_index()
     volume.mount()
     assert "--repair" in volume.run("purge", mnt / "other", "--yes", status=1).stderr
-    rows(volume, "check", mnt, "--repair", "--yes", status=None)
-    repaired = read(mnt / "f")
+    volume.run("check", mnt, "--repair", status=1)
+    purge(volume, "other", status=1)
+    assert (read(mnt / "f"), back(mnt / "other", 1)) == ("EIO", ["1"])
+    volume.run("restore", mnt / "f", "--at", moments[0])
     purge(volume, "other")
     rebuild_index(volume)
     assert [read(at(mnt / "f", moments[0])), read(at(mnt / "f", moments[2])), read(mnt / "f")] == [
-        "one", "ENODATA", repaired]
+        "one", "ENODATA", "one"]
