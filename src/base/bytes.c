@@ -31,6 +31,9 @@ int buffer_set(struct buffer *buffer, struct slice bytes)
 
 const char *buffer_text(struct buffer *buffer)
 {
+    /* Text that is already terminated is only read, so threads can share it. */
+    if (!buffer->failed && buffer->size < buffer->capacity && buffer->data[buffer->size] == 0)
+        return (const char *)buffer->data;
     uint8_t *end = buffer_extend(buffer, 1);
     if (!end)
         return "";

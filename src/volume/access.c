@@ -68,7 +68,9 @@ static int check_inode(const struct check *check, uint64_t ino, uint64_t holder,
     TRY(view_inode(check->then, ino, &then));
     TRY(access_inode(check->then, &then, check->caller, want));
     TRY(view_inode(check->now, ino, &now));
-    if (now.links && now.change != then.change)
+    /* Removing a closed file must not open its past again, but to an owner who could have. */
+    bool waived = !now.links && check->caller && check->caller->actor.uid == now.uid;
+    if (now.change != then.change && !waived)
         TRY(access_inode(check->now, &now, check->caller, want));
     if (holder == ino)
         return 0;
