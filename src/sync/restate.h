@@ -16,8 +16,8 @@ struct restater {
 
 void restater_free(struct restater *restater);
 
-/* A fact_sink. -EBADMSG if the fact does not fit what the line has. */
-int restate(void *restater, const struct fact *fact);
+/* A fact_sink whose context is a restater. -EBADMSG if the fact does not fit what the line has. */
+int restate(void *context, const struct fact *fact);
 
 /* Call it after the last fact. */
 int restate_finish(struct restater *restater);

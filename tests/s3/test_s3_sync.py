@@ -3,6 +3,7 @@
 import runpy
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def test_sharing_and_pruning_over_a_bad_link(fleet, proxy, gateway, place):
     a = fleet.found("a", files={"big": big}, environment=proxy.environment)
     credentials = fleet.folder / "credentials"
     credentials.touch(mode=0o600)
-    credentials.write_text("".join(f"{key}={value}\n" for key, value in gateway.environment.items()))
+    credentials.write_text("".join("%s=%s\n" % pair for pair in gateway.environment.items()))
     b = fleet.join("b", "--credentials", credentials)
     for number in range(4):
         b.write("from b", str(number))
@@ -68,6 +69,29 @@ def test_an_entry_whose_reply_never_came_is_recognised(fleet, proxy, gateway, pl
     converge(a, b)
     assert not a.conflicts() and a.status()["remote"]["machine"] == "a"
     assert len([row for row in b.log(path="file") if row["op"] != "sync"]) == 2
+
+
+def test_a_slow_member_is_not_fooled_by_a_number_that_pruning_freed(fleet, proxy, gateway):
+    slow = fleet.found("slow", environment=proxy.environment)
+    b = fleet.join("b", environment=gateway.environment)
+    held, released = threading.Event(), threading.Event()
+
+    def hold(exchange):
+        held.set()
+        released.wait(harness.PATIENCE)
+        return exchange.forward()
+
+    proxy.inject(hold, "PUT", "trunk/")
+    slow.write("late", "its data is pruned before its entry arrives")
+    with subprocess.Popen(["yore", "sync", slow.path]) as syncing:
+        assert held.wait(harness.PATIENCE)
+        b.write("early", "takes the number")
+        b.prune_remote()
+        released.set()
+    assert syncing.returncode == 0
+    b.sync()
+    assert b.read("late") == slow.read("late") and slow.read("early") == "takes the number"
+    assert b.ask("check-remote")[1]["problems"] == 0
 
 
 def test_a_lazy_read_asks_for_ranges_and_fails_when_the_server_does(fleet, proxy, gateway):

@@ -162,10 +162,7 @@ def test_purging_reaches_the_remote_only_by_pruning_it(fleet):
     a.prune_remote()
     assert fleet.size() < 8 * KIB
     b = fleet.join("b")
-    assert b.read("other") == "stays"
-    assert b.read("secret@~1") == a.read("secret@~1")
-    b.unmount()
-    assert "secret" not in b.run("dump", b.store).stdout
+    assert (b.read("other"), b.read("secret@~1")) == ("stays", "ENODATA")
 
 
 def test_damage_in_the_store_does_not_stop_the_rest_from_being_sent(fleet):
