@@ -56,6 +56,6 @@ void forge_log(struct disk *disk, uint64_t salt, struct slice input, struct forg
         MUST(forged->count % SYNC_EVERY || log_sync(&log) == 0);
     }
     log_close(&log);
-    for (size_t i = 0; i < forged->blows; i++)
-        strike(disk, blows.data + i * BLOW_SIZE);
+    for (; blows.size; blows = slice_after(blows, BLOW_SIZE))
+        strike(disk, blows.data);
 }

@@ -130,7 +130,7 @@ static void exchange(struct slice line, uid_t uid, struct buffer *reply)
 /* One JSON object a line, and only the last of them is not a row. */
 static void check_form(struct slice reply)
 {
-    MUST(reply.size);
+    MUST(reply.size && reply.data);
     while (reply.size) {
         const uint8_t *end = memchr(reply.data, '\n', reply.size);
         MUST(end);

@@ -195,8 +195,8 @@ def privileged_files(root):
     return found
 
 
-@pytest.mark.parametrize("since", ["rm *", "chmod 666 *; echo x | tee set-uid set-gid able; rm null"],
-                         ids=["removed", "disarmed"])
+@pytest.mark.parametrize("since", ids=["removed", "disarmed"], argvalues=[
+    "rm *", "chmod 666 *; echo x | tee set-uid set-gid able; rm null"])
 def test_nothing_brings_back_a_privilege(new_volume, scratch, since):
     volume = new_volume().mount("-o", "suid,dev")
     tools, outside = volume.path / "shared/tools", scratch / "outside"
@@ -212,7 +212,8 @@ def test_nothing_brings_back_a_privilege(new_volume, scratch, since):
     moment = volume.moment()
     run("sh", "-c", since, cwd=tools)
 
-    commands = [f"clone old --at {moment}", "merge old", f"undo --force --command {volume.moment()}"]
+    commands = [f"clone old --at {moment}", "merge old",
+                f"undo --force --command {volume.moment()}"]
     for name in ("set-uid", "set-gid", "able", "null", "."):
         path = f"shared/tools/{name}"
         commands += [f"restore {path} --at {moment} --to shared/copy-{name}",

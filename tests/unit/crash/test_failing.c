@@ -56,7 +56,7 @@ static int take_step(struct trial *trial, size_t step)
 
 static bool find_state(struct trial *trial, struct span allowed, const struct state **state)
 {
-    struct digest digest;
+    struct digest digest = {0};
     int result = trial->rig.store ? 0 : rig_open(&trial->rig);
     if (result == 0)
         result = digest_store(trial->rig.store, PRESENT, &digest);
