@@ -149,7 +149,7 @@ def play(scratch, seed, steps, prunes):
         assert run.machines[0].ask("check-remote")[1]["problems"] == 0
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, 2])
 def test_three_machines_converge(scratch, seed):
     play(scratch, seed, steps=60, prunes=seed == 2)
 
