@@ -5,6 +5,9 @@
 #include "volume/acl.h"
 #include "volume/path.h"
 
+/* How many renames of a removed file's heirs are followed. */
+#define MOVE_LIMIT 64
+
 int access_inode(struct view view, const struct inode *inode, const struct caller *caller,
                  unsigned want)
 {
@@ -60,6 +63,14 @@ static int reach_now(const struct check *check, uint64_t ino)
     return result;
 }
 
+/* Removing a closed file does not open its past again, except to an owner who could have. */
+static int permit_now(const struct check *check, const struct inode *inode, unsigned want)
+{
+    if (!inode->links && check->caller && check->caller->actor.uid == inode->uid)
+        return 0;
+    return access_inode(check->now, inode, check->caller, want);
+}
+
 /* Checks one inode of a path of then. `holder` is what that path holds now, or 0. */
 static int check_inode(const struct check *check, uint64_t ino, uint64_t holder, unsigned want)
 {
@@ -68,10 +79,8 @@ static int check_inode(const struct check *check, uint64_t ino, uint64_t holder,
     TRY(view_inode(check->then, ino, &then));
     TRY(access_inode(check->then, &then, check->caller, want));
     TRY(view_inode(check->now, ino, &now));
-    /* Removing a closed file must not open its past again, but to an owner who could have. */
-    bool waived = !now.links && check->caller && check->caller->actor.uid == now.uid;
-    if (now.change != then.change && !waived)
-        TRY(access_inode(check->now, &now, check->caller, want));
+    if (now.change != then.change)
+        TRY(permit_now(check, &now, want));
     if (holder == ino)
         return 0;
     TRY(now.links ? reach_now(check, ino) : 0);
@@ -80,6 +89,42 @@ static int check_inode(const struct check *check, uint64_t ino, uint64_t holder,
     TRY(view_inode(check->now, holder, &now));
     bool alike = S_ISDIR(now.mode) == S_ISDIR(then.mode);
     return alike ? access_inode(check->now, &now, check->caller, want) : 0;
+}
+
+/* What the name holds now or, if nothing, held last. */
+static int last_holder(struct view now, const struct step *name, struct inode *holder)
+{
+    struct entry entry;
+    int result = view_lookup(now, name->directory, slice_text(name->name), &entry);
+    if (result == -ENOENT)
+        result = view_lookup(view_at(now, entry.change - 1), name->directory,
+                             slice_text(name->name), &entry);
+    TRY(result);
+    return view_inode(now, entry.target, holder);
+}
+
+/*
+ * A save by rename leaves the old version in an inode that is gone. Its past is as closed as the
+ * file that carries it on, wherever that has moved.
+ */
+static int check_heirs(const struct check *check, uint64_t ino, struct step name, unsigned want)
+{
+    struct inode first;
+    TRY(view_inode(check->now, ino, &first));
+    struct inode heir = first;
+    for (int moves = 0; !heir.links && !S_ISDIR(first.mode) && moves < MOVE_LIMIT; moves++) {
+        TRY(last_holder(check->now, &name, &heir));
+        if (heir.ino != ino && (heir.mode & S_IFMT) == (first.mode & S_IFMT))
+            TRY(permit_now(check, &heir, want));
+        if (heir.links)
+            return reach_now(check, heir.ino);
+        struct step last;
+        TRY(path_step(view_at(check->now, heir.change - 1), heir.ino, &last));
+        if (last.directory == name.directory && strcmp(last.name, name.name) == 0)
+            break;
+        name = last;
+    }
+    return 0;
 }
 
 static int check_path(const struct check *check, uint64_t ino, struct step name, unsigned want)
@@ -98,7 +143,9 @@ static int check_path(const struct check *check, uint64_t ino, struct step name,
         TRY(result == -ENOENT ? 0 : result);
         holder = entry.target;
     }
-    return check_inode(check, ino, holder, want);
+    TRY(check_inode(check, ino, holder, want));
+    int result = check_heirs(check, ino, name, want);
+    return result == -ENOENT ? 0 : result; /* pruning has cut the line short */
 }
 
 int access_check(struct view view, uint64_t ino, const struct caller *caller, unsigned want)

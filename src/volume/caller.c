@@ -68,6 +68,11 @@ struct caller caller_self(void)
     return caller;
 }
 
+void process_arguments(pid_t pid, struct buffer *arguments)
+{
+    read_proc(pid, "cmdline", arguments);
+}
+
 int64_t process_start(pid_t pid)
 {
     AUTO_BUFFER text = {0};

@@ -27,5 +27,8 @@ void actor_identify(struct actor *actor, pid_t thread);
 /* This process, for changes that nobody asked for. */
 struct caller caller_self(void);
 
+/* Appends a process's arguments, each with its zero byte. */
+void process_arguments(pid_t pid, struct buffer *arguments);
+
 /* When a process started, on CLOCK_BOOTTIME and rounded down; -1 if it has gone. */
 int64_t process_start(pid_t pid);

@@ -104,7 +104,9 @@ int live_set(const struct act *act, uint64_t ino, struct handle *handle, unsigne
     const struct inode old = *result;
     uint32_t mode = result->mode;
     bool new_owner = fields & (SET_UID | SET_GID);
-    if ((new_owner || !fields) && !S_ISDIR(mode))
+    /* The kernel passes chown(-1, -1) on from anyone. A stranger's write disarms by itself. */
+    bool may_disarm = caller_is_root(act->caller) || act->caller->actor.uid == result->uid;
+    if ((new_owner || (!fields && may_disarm)) && !S_ISDIR(mode))
         clear_set_ids(act, result);
     if (!fields && result->mode == mode)
         return 0;

@@ -5,6 +5,8 @@
 #include "base/array.h"
 #include "base/clock.h"
 #include "volume/caller.h"
+#include "volume/moment.h"
+#include "volume/path.h"
 
 #define YOUTH (2 * SECOND)
 #define PAUSE SECOND
@@ -62,24 +64,66 @@ static struct pin *pin_of(struct pins *pins, uint32_t pid)
     return pin;
 }
 
+static bool is_relative(struct slice text)
+{
+    struct moment moment;
+    return moment_parse(text, &moment) == 0 &&
+           (moment.kind == MOMENT_NOW || moment.kind == MOMENT_AGO);
+}
+
+static bool has_relative_moment(struct slice path, char separator)
+{
+    for (struct slice before = {0}; path.size;) {
+        struct slice name = path_next(&path);
+        const uint8_t *at = memrchr(name.data, separator, name.size);
+        if (at ? is_relative(slice_after(name, (size_t)(at + 1 - name.data)))
+               : slice_is(before, "at") && is_relative(name))
+            return true;
+        before = name;
+    }
+    return false;
+}
+
+/* What follows -c is a script, whose steps each want their own now. */
+static bool was_given_moment(pid_t pid, char separator)
+{
+    AUTO_BUFFER arguments = {0};
+    process_arguments(pid, &arguments);
+    struct slice before = {0};
+    for (size_t at = 0; at < arguments.size && !arguments.failed; at += before.size + 1) {
+        struct slice argument = slice_text((const char *)arguments.data + at);
+        if (!slice_is(before, "-c") && has_relative_moment(argument, separator))
+            return true;
+        before = argument;
+    }
+    return false;
+}
+
+/* Under the lock. */
+static bool still_holds(const struct pin *pin, const struct actor *actor, int64_t started)
+{
+    return pin->held && pin->started == started && strcmp(pin->program, actor->program) == 0 &&
+           (pin->for_life || clock_boot() - pin->asked <= PAUSE);
+}
+
 struct now pins_ask(struct pins *pins, const struct actor *actor, struct now actual)
 {
+    /* These can wait for the process, so they come before the lock. */
     int64_t started = process_start((pid_t)actor->pid);
-    int64_t time = clock_boot();
+    bool was_given = was_given_moment((pid_t)actor->pid, pins->separator);
     LOCKED(&pins->lock);
     struct pin *pin = pin_of(pins, actor->pid);
     if (!pin)
         return actual;
-    bool known = pin->started == started && strcmp(pin->program, actor->program) == 0;
-    if (!known || !pin->held || (!pin->for_life && time - pin->asked > PAUSE)) {
+    if (!still_holds(pin, actor, started)) {
         bool has_changed = pin->changed >= started && strcmp(pin->changer, actor->program) == 0;
-        pin->for_life = time - started < YOUTH && !has_changed;
+        pin->for_life = was_given || (clock_boot() - started < YOUTH && !has_changed);
         pin->held = true;
         pin->started = started;
         memcpy(pin->program, actor->program, PROGRAM_SIZE);
         pin->now = actual;
     }
-    pin->asked = time;
+    pin->asked = clock_boot();
     return pin->now;
 }
 

@@ -1,9 +1,9 @@
 /*
  * What "now" means to each process, so that one copy of dir@now or dir@5min-ago sees one moment.
  *
- * A process that asks in its first two seconds, before it has changed the volume, is a command
- * that was given such a path: it keeps its now for life. Any other, such as a shell, keeps it
- * until it changes the volume or has not asked for a second.
+ * A command keeps its now for life. That is a process with such a path among its arguments, or one
+ * that asks in its first two seconds, before it has changed the volume. Any other, such as a shell,
+ * keeps it until it changes the volume or has not asked for a second.
  */
 #pragma once
 
@@ -20,6 +20,7 @@ struct pins {
     pthread_mutex_t lock;
     struct map by_pid;
     size_t sweep_at;
+    char separator;
 };
 
 void pins_free(struct pins *pins);

@@ -28,6 +28,7 @@ static int make_root(struct volume *volume)
 int volume_open(struct volume *volume, struct store *store, const struct volume_options *options)
 {
     *volume = (struct volume){.store = store, .options = *options, .owner = geteuid()};
+    volume->pins.separator = options->separator;
     return store_head(store) == 0 ? make_root(volume) : 0;
 }
 

@@ -94,10 +94,12 @@ def counting(root):
     "cp -a $1@now $2",
     "rsync -a $1@now/ $2",
     "mkdir $2 && tar -cf $2.tar -P --transform 's,.*@now,.,' $1@now && tar -xf $2.tar -C $2",
-], ids=["cp", "rsync", "tar"])
+    "sleep 2.1; touch $1.out; exec cp -a $1@now $1.copy",
+], ids=["cp", "rsync", "tar", "cp into the volume, in an old process"])
 def test_a_copy_shows_one_moment_while_a_writer_goes_on(mnt, scratch, command):
     with counting(mnt / "dir"):
         run("sh", "-c", command, "sh", mnt / "dir", scratch / "copy")
-    counts = [int(read(scratch / "copy" / name)) for name in FILES]
+    copy = mnt / "dir.copy" if "sleep" in command else scratch / "copy"
+    counts = [int(read(copy / name)) for name in FILES]
     assert counts == sorted(counts, reverse=True)
     assert counts[0] > 1 and counts[0] - counts[-1] <= 1

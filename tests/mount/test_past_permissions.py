@@ -69,6 +69,27 @@ def test_a_deleted_file_is_as_open_as_its_directory(volume, mnt):
     assert answers(mnt, moment) == {"EACCES"}
 
 
+@pytest.mark.parametrize("closing", [
+    "chmod 600 dir/f; mv dir/f moved",
+    "chmod 600 dir/f; rm dir/f",
+    "mkdir -m 700 closed; mv dir/f closed",
+    "mv dir other; mkdir dir; chmod 600 other/f",
+    "mv dir/f moved; sed -i s/e/E/ moved; chmod 600 moved",
+])
+def test_a_version_from_before_a_save_by_rename_closes_with_the_file(volume, mnt, closing):
+    past = volume.at(volume.moment()) / "dir/f"
+    run("sed", "-i", "s/t/T/", mnt / "dir/f")
+    assert as_user(ALICE, read, past) == "text"
+    run("sh", "-ec", closing, cwd=mnt)
+    assert as_user(ALICE, read, past) == "EACCES"
+
+
+def test_a_stranger_cannot_strip_set_uid(mnt):
+    (mnt / "dir/f").chmod(0o6755)
+    as_user(ALICE, os.chown, mnt / "dir/f", -1, -1)
+    assert mode(mnt / "dir/f") == 0o6755
+
+
 def test_a_deleted_tree_keeps_the_permissions_that_it_had(volume, mnt):
     os.chown(mnt / "dir", ALICE, ALICE)
     (mnt / "dir").chmod(0o700)
