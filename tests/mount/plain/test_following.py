@@ -195,6 +195,21 @@ def test_changes_that_commands_make_are_followed_and_clones_are_not(directory):
     assert read(directory.path / "d/e/f") == "one"
 
 
+def test_pruning_and_purging_bring_no_stale_file_back(directory):
+    populate(directory.path, {"secret": "secret", "old": "one", "kept": "one"})
+    (directory.mount().path / "secret").unlink()
+    directory.run("purge", directory.path / "secret", "--yes")
+    assert not (directory.plain / "secret").exists()
+    directory.unmount()
+    with directory.without_follower() as root:
+        shell("/", f"cd {root}; rm old; echo two > kept; echo three > kept")
+        directory.run("prune", root, "--before", "now", "--yes")
+        directory.run("pack", root)
+    assert listing(directory.mount().path) == ["kept"]
+    assert read(directory.path / "kept") == "three\n" and directory.warnings() == []
+    directory.unmount_and_compare()
+
+
 def test_the_other_names_mount_too(directory, programs, scratch):
     point = scratch / "point"
     point.mkdir()

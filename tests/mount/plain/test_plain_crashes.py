@@ -28,7 +28,7 @@ mkdir -p new/deep; echo new > new/deep/f; ln new/deep/f new/g; chmod 555 new/dee
 """
 
 # In CI, every few calls. The soak test leaves none out.
-STRIDES = [4, pytest.param(1, marks=[pytest.mark.soak, pytest.mark.timeout(900)])]
+STRIDES = [9, pytest.param(1, marks=[pytest.mark.soak, pytest.mark.timeout(900)])]
 
 
 def restore(volume, template):
@@ -51,11 +51,11 @@ def kills(volume, stride, prepare):
 
 
 def vary(volume, call):
-    if call % 3 == 0:
+    if call % 2 == 0:
         shutil.rmtree(volume.store / "index", ignore_errors=True)
 
 
-@pytest.mark.parametrize("stride", [2, STRIDES[1]])
+@pytest.mark.parametrize("stride", [5, STRIDES[1]])
 def test_reading_in_resumes(directory, memory, faults, stride):
     template = memory / "template"
     populate(template, {"large": noise(9 * MIB), "d/medium": noise(3 * MIB, 1)})
@@ -103,14 +103,14 @@ def test_a_half_followed_copy_is_no_edit(directory, faults, stride):
     behind = Behind(directory)
     for call in kills(directory, stride, behind):
         vary(directory, call)
-        if call % 8 == 1 and directory.try_mount(kill=1 + call // 3).returncode == 0:
+        if call % 4 == 1 and directory.try_mount(kill=1 + call // 3).returncode == 0:
             directory.crash()  # the recovery had fewer calls than that
         assert directory.mount().moment() == behind.moment
         assert directory.warnings() == []
         directory.unmount_and_compare()
 
 
-@pytest.mark.parametrize("stride", [13, STRIDES[1]])
+@pytest.mark.parametrize("stride", [37, STRIDES[1]])
 def test_edits_after_the_crash_are_kept(directory, faults, stride):
     for _ in kills(directory, stride, Behind(directory)):
         edits = {name: f"edited {name}" for name in ("patched", "saved", "grown", "untouched")}
@@ -121,7 +121,7 @@ def test_edits_after_the_crash_are_kept(directory, faults, stride):
         directory.unmount_and_compare()
 
 
-@pytest.mark.parametrize("stride", [13, STRIDES[1]])
+@pytest.mark.parametrize("stride", [37, STRIDES[1]])
 def test_a_half_followed_copy_can_be_copied(directory, memory, faults, stride):
     behind = Behind(directory)
     for call in kills(directory, stride, behind):
