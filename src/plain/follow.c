@@ -10,7 +10,10 @@
 static int carry_out(struct pass *pass)
 {
     TRY(pass_remove_staging(pass));
-    TRY(pass->resumed ? directories_locate(pass) : 0);
+    if (pass->resumed) {
+        TRY(pass_mark(pass, ROOT_INO, MARK_ENTERED)); /* a .yore may have come and gone */
+        TRY(directories_locate(pass));
+    }
     TRY(files_clear(pass));
     TRY(files_refresh(pass));
     TRY(files_make_way(pass));

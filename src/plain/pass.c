@@ -158,6 +158,7 @@ int pass_visit(struct pass *pass, uint64_t ino, bool make)
         return 0;
     node_close(&pass->current);
     pass->current_ino = ino;
+    TRY(pass->resumed ? pass_mark(pass, ino, MARK_ENTERED) : 0);
     int result = pass_open(pass, ino, make, &pass->current);
     if (result < 0)
         node_close(&pass->current);

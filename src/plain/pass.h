@@ -35,7 +35,7 @@ enum {
     MARK_WANTED = 8,   /* a turn gives it a name */
     MARK_STAGED = 16,  /* the staging folder has it */
     MARK_FAILED = 32,  /* some name of it could not be made */
-    MARK_ENTERED = 64, /* a directory whose entries the pass has changed */
+    MARK_ENTERED = 64, /* a directory whose entries this or the cut-short run may have changed */
     MARK_MADE = 128,   /* a directory that the pass has made */
 };
 

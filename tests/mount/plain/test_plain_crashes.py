@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import shutil
 
 import pytest
@@ -108,6 +109,24 @@ def test_a_half_followed_copy_is_no_edit(directory, faults, stride):
         assert directory.mount().moment() == behind.moment
         assert directory.warnings() == []
         directory.unmount_and_compare()
+
+
+def test_staging_beside_a_store_that_is_elsewhere_is_no_edit(new_directory, faults):
+    volume = new_directory(external=True)
+    populate(volume.path, {"d/f": "one"})
+    volume.mount().unmount()
+    for call in itertools.count(1):
+        with volume.without_follower() as root:
+            populate(root, {f"d/{call}": "new"})
+            changed = os.stat(root).st_mtime_ns
+        survived = volume.try_mount(kill=call).returncode == 0
+        if not survived:
+            volume.mount()
+        assert os.stat(volume.path).st_mtime_ns == changed
+        volume.unmount()
+        assert not (volume.path / ".yore").exists()
+        if survived:
+            break
 
 
 @pytest.mark.parametrize("stride", [37, STRIDES[1]])

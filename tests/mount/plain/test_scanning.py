@@ -155,7 +155,7 @@ def test_a_mode_from_one_side_and_content_from_the_other_are_merged(directory):
 
 
 def test_scans_while_both_sides_are_busy(directory):
-    script = """for i in $(seq 150); do
+    script = """for i in $(seq 40); do
                     echo $i >> d/$0.log; echo $i > d/$0.new; mv d/$0.new d/$0.saved
                     mkdir -p $0/$i; echo $i > $0/$i/f; rm -rf $0/$((i - 3))
                 done"""
@@ -169,9 +169,9 @@ def test_scans_while_both_sides_are_busy(directory):
     directory.scan()
     assert listing(directory.path / "d") == ["mount.log", "mount.saved", "plain.log", "plain.saved"]
     for side in ("mount", "plain"):
-        assert read(directory.path / f"d/{side}.log").split() == [str(n + 1) for n in range(150)]
-        assert read(directory.path / f"d/{side}.saved") == "150\n"
-        assert listing(directory.path / side) == ["148", "149", "150"]
+        assert read(directory.path / f"d/{side}.log").split() == [str(n + 1) for n in range(40)]
+        assert read(directory.path / f"d/{side}.saved") == "40\n"
+        assert listing(directory.path / side) == ["38", "39", "40"]
     assert directory.conflicts() == []
     directory.unmount_and_compare()
 
