@@ -5,6 +5,7 @@
 #include <sys/xattr.h>
 
 #include "mount/protocol.h"
+#include "volume/shift.h"
 
 #define LINK_LIMIT 40 /* as in the kernel */
 
@@ -146,6 +147,56 @@ static int read_attribute(const char *directory, struct location *location)
     return location->place ? 0 : -EPROTO;
 }
 
+/* NAME@versions and the directories of .yore are in no tree, and give their parent's place. */
+static bool borrows_place(const char *directory, const struct location *location)
+{
+    AUTO_BUFFER parent = {0};
+    AUTO_LOCATION above = {0};
+    struct stat own;
+    struct stat other;
+    put_format(&parent, "%s/..", directory);
+    return read_attribute(buffer_text(&parent), &above) == 0 &&
+           slice_equal(buffer_slice(&above.socket), buffer_slice(&location->socket)) &&
+           json_equal(above.place, location->place) && stat(directory, &own) == 0 &&
+           stat(buffer_text(&parent), &other) == 0 && own.st_ino != other.st_ino;
+}
+
+/* Makes what is ahead of such a directory start at its parent. FILE@versions stands for FILE. */
+static int back_out(struct walk *walk, struct slice name)
+{
+    AUTO_BUFFER rest = {0};
+    TRY(put_names(&rest, buffer_slice(&walk->ahead)));
+    size_t suffix = strlen(VERSIONS_SUFFIX);
+    if (name.size > suffix + 1 &&
+        slice_is(slice_after(name, name.size - suffix), VERSIONS_SUFFIX)) {
+        struct slice stem = slice_of(name.data, name.size - suffix - 1);
+        if (rest.size == 0)
+            return set_ahead(walk, stem, NO_DATA);
+        if (slice_is(stem, ".") ||
+            slice_starts(buffer_slice(&rest), slice_of(name.data, stem.size + 1)))
+            return 0;
+    }
+    AUTO_BUFFER first = {0};
+    put_bytes(&first, name);
+    put_u8(&first, '/');
+    TRY(buffer_status(&first));
+    return set_ahead(walk, buffer_slice(&first), buffer_slice(&rest));
+}
+
+/* Or else a command that is given one of them would act on all of the parent. */
+static int leave_borrowed(struct walk *walk, const struct location *location)
+{
+    while (borrows_place(buffer_text(&walk->directory), location)) {
+        AUTO_FREE char *real = realpath(buffer_text(&walk->directory), NULL);
+        if (!real)
+            return last_error();
+        const char *name = strrchr(real, '/') + 1;
+        TRY(back_out(walk, slice_text(name)));
+        TRY(buffer_set(&walk->directory, slice_of(real, (size_t)(name - real))));
+    }
+    return 0;
+}
+
 static int find(const char *path, struct location *location)
 {
     if (!path[0])
@@ -158,6 +209,7 @@ static int find(const char *path, struct location *location)
         TRY(moved);
     }
     TRY(read_attribute(buffer_text(&walk.directory), location));
+    TRY(leave_borrowed(&walk, location));
     return put_names(&location->rest, buffer_slice(&walk.ahead));
 }
 
