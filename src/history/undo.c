@@ -75,6 +75,65 @@ static int consider(void *context, const struct change *change)
     return concerns;
 }
 
+/* The part that one process had in a command. */
+struct removal {
+    const struct footprint *whole;
+    struct past_command part;
+    bool hidden; /* it removed something that the command had made or changed before */
+};
+
+static int take_actor(void *actor, const struct change *change)
+{
+    *(struct actor *)actor = change->actor;
+    return 1;
+}
+
+/* 1 if the process did anything but remove. */
+static int trace_removal(void *context, const struct change *change)
+{
+    struct removal *removal = context;
+    struct past_command *part = &removal->part;
+    if (change->actor.pid != part->actor.pid)
+        return 0;
+    if (change->op != OP_UNLINK && change->op != OP_RMDIR)
+        return 1;
+    if (part->changes++ == 0) {
+        part->first = change->number;
+        part->began = change->time;
+    }
+    part->last = change->number;
+    part->ended = change->time;
+    part->op = change->op;
+    for (struct facts facts = facts_of(change); facts_next(&facts);) {
+        const struct inode *inode = &facts.fact.inode;
+        if (facts.fact.kind != FACT_INODE || (S_ISDIR(inode->mode) && inode->links))
+            continue;
+        const struct touched_inode *touched = footprint_inode(removal->whole, inode->ino);
+        removal->hidden |= touched && touched->any.before + 1 < part->first;
+    }
+    return 0;
+}
+
+/*
+ * Without job control, `make; rm -r out; yore undo` is all one process group. To take back all of
+ * it would remove still more, and not bring back `out`; so there the rm counts as the command.
+ */
+static int narrow_to_removal(const struct search *search, struct footprint *footprint)
+{
+    const struct actor *caller = &search->undo->caller->actor;
+    if (footprint->command.actor.group != caller->group)
+        return 0;
+    struct removal removal = {.whole = footprint};
+    TRY(timeline_each(view_at(search->view, search->found), search->found - 1, NEWEST_FIRST,
+                      take_actor, &removal.part.actor));
+    int did_more = command_changes(search->view, &footprint->command, trace_removal, &removal);
+    if (did_more || !removal.hidden)
+        return did_more < 0 ? did_more : 0;
+    footprint_free(footprint);
+    footprint->command = removal.part;
+    return footprint_trace(search->view, footprint);
+}
+
 static int find_last(struct search *search, struct footprint *footprint, struct error *error)
 {
     for (struct view rest = search->view;; rest.moment = search->found - 1) {
@@ -83,6 +142,7 @@ static int find_last(struct search *search, struct footprint *footprint, struct 
         footprint_free(footprint);
         TRY(command_containing(search->view, search->found, &footprint->command));
         TRY(footprint_trace(search->view, footprint));
+        TRY(narrow_to_removal(search, footprint));
         int shows = footprint_shows(search->view, footprint);
         if (shows)
             return shows < 0 ? shows : 0;
