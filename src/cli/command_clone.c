@@ -52,7 +52,10 @@ static int tell(struct invocation *call, json_t *done, const char *prefix, const
     AUTO_BUFFER line = {0};
     put_field(&value, done, key);
     put_format(&line, "%s", prefix);
-    put_escaped(&line, buffer_slice(&value));
+    if (prefix[0] || isatty(STDOUT_FILENO))
+        put_escaped(&line, buffer_slice(&value));
+    else /* for cd "$(yore clone NAME)" */
+        put_bytes(&line, buffer_slice(&value));
     put_u8(&line, '\n');
     return output_buffer(&line);
 }

@@ -20,6 +20,7 @@ struct printer {
     struct table table;
     struct pager pager;
     struct patch_texts texts;
+    size_t rows;
     size_t unreadable; /* files whose content could not be compared */
 };
 
@@ -83,6 +84,7 @@ static int print_row(void *context, json_t *row)
     int taken = patch_take_text(&printer->texts, row);
     if (taken)
         return taken < 0 ? taken : 0;
+    printer->rows++;
     AUTO_BUFFER hunks = {0};
     if (field_is(row, "content", "text"))
         TRY(put_hunks(&hunks, &printer->texts, &printer->call->error));
@@ -119,6 +121,8 @@ static int run(struct invocation *call)
                               .pager = pager_for(call)};
     int result = request_each(call, path_operand(call, 0), request, print_row, &printer, NULL);
     TRY(table_flush(&printer.table));
+    if (result == 0 && printer.rows == 0)
+        log_notice_unknown(call, path_operand(call, 0));
     if (result == 0 && printer.unreadable)
         return error_set(&call->error, -EIO,
                          "the content of %zu file%s could not be read, and is left out; "

@@ -95,9 +95,8 @@ static int run(struct invocation *call)
     const char *path = path_operand(call, 0);
     int result = request_each(call, path, request, print_row, &printer, NULL);
     TRY(table_flush(&printer.table));
-    bool has_options = call->options.count > call->operands.count;
-    if (result == 0 && printer.rows == 0 && !has_options)
-        output_notice("'%s' has no history that you can see", path);
+    if (result == 0 && printer.rows == 0)
+        log_notice_unknown(call, path);
     return result;
 }
 

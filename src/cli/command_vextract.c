@@ -27,7 +27,7 @@ const struct command command_vextract = {
     .details = "Writes to DEST the state that vrevert would give SOURCE, and leaves SOURCE alone.\n"
                "DEST may be on any file system.\n",
     .example = "vextract -n 2 notes /tmp/notes.old",
-    .options = OPTIONS(&option_number, &option_date, &option_force, &option_dry_run),
+    .options = OPTIONS(&option_number, &option_date, &option_force, &option_dry_run, &option_json),
     .min_operands = 2,
     .max_operands = 2,
     .run = run,

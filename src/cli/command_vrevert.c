@@ -37,7 +37,7 @@ const struct command command_vrevert = {
                "DATE. With neither, it takes back all but the one that made the file. A directory\n"
                "goes back with all that it holds. No history is lost.\n",
     .example = "vrevert -n 2 notes",
-    .options = OPTIONS(&option_number, &option_date, &option_dry_run),
+    .options = OPTIONS(&option_number, &option_date, &option_dry_run, &option_json),
     .min_operands = 1,
     .max_operands = SIZE_MAX,
     .run = run,

@@ -6,6 +6,7 @@
 #include "cli/request.h"
 #include "cli/wayback.h"
 
+static const struct command_option option_first = {"number", 'n', "N", "start at change #N"};
 static const struct command_option option_how_many = {"count", 'c', "COUNT",
                                                       "list at most COUNT changes"};
 static const struct command_option option_list = {"list", 'l', NULL, "list only their times"};
@@ -113,7 +114,7 @@ static int run(struct invocation *call)
                               .count = INT64_MAX,
                               .until = UINT64_MAX};
     struct moment date;
-    TRY(option_count(call, &option_number, &printer.first));
+    TRY(option_count(call, &option_first, &printer.first));
     TRY(option_count(call, &option_how_many, &printer.count));
     int dated = wayback_date(call, &date);
     TRY(dated);
@@ -135,7 +136,7 @@ const struct command command_vstat = {
         "Lists each change, one per write, with #1 the newest. -n starts the list at #N, and\n"
         "-d at the last change by DATE. 'vrevert -n N' takes back #1 to #N.\n",
     .example = "vstat -c 5 notes",
-    .options = OPTIONS(&option_number, &option_date, &option_how_many, &option_list, &option_json),
+    .options = OPTIONS(&option_first, &option_date, &option_how_many, &option_list, &option_json),
     .min_operands = 1,
     .max_operands = SIZE_MAX,
     .run = run,

@@ -1,5 +1,6 @@
 #include "cli/log_text.h"
 
+#include "cli/request.h"
 #include <inttypes.h>
 
 #define OPS_NAMED 3
@@ -113,4 +114,18 @@ int log_add_command(struct table *table, const json_t *row, struct user_cache *u
     TRY(table_end_cell(table));
     put_row_path(&table->cell, row, "path");
     return table_end_cell(table);
+}
+
+static int note_row(void *found, json_t *row)
+{
+    *(bool *)found = true;
+    return 0;
+}
+
+void log_notice_unknown(struct invocation *call, const char *path)
+{
+    AUTO_JSON *request = json_pack("{s:s, s:i}", "command", "log", "limit", 1);
+    bool found = false;
+    if (request_each(call, path, request, note_row, &found, NULL) == 0 && !found)
+        output_notice("'%s' has no history that you can see", path);
 }

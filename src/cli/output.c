@@ -62,6 +62,7 @@ int output_finish(int result, struct error *error)
 
 void output_notice(const char *format, ...)
 {
+    fflush(stdout); /* so that the two keep their order in one pipe */
     struct error message;
     va_list arguments;
     va_start(arguments, format);

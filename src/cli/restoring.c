@@ -80,6 +80,7 @@ static int choose_place(struct invocation *call, const json_t *found, bool tree,
 {
     struct stat status;
     if (!tree && stat(buffer_text(place), &status) == 0 && S_ISDIR(status.st_mode)) {
+        trim_slashes(place);
         put_u8(place, '/');
         put_field(place, found, "name");
     }
@@ -150,12 +151,16 @@ int restoring_run(struct invocation *call, json_t *request, const char *path,
     }
     TRY(destination ? add_location(request, "to", &to) : add_home(request, path, &source));
     TRY(json_set_flag(request, "force", overwrite));
+    if (destination && to.rest.size && destination[strlen(destination) - 1] == '/')
+        TRY(json_set_flag(request, "trees-only", true));
     AUTO_JSON *done = NULL;
     TRY(effects_request(call, path, request, &done));
     AUTO_BUFFER what = {0};
     put_format(&what, "%s %s from ",
                option_given(call, &option_dry_run) ? "Would restore" : "Restored", path);
     put_field(&what, done, "at");
+    if (destination)
+        put_format(&what, " to %s", destination);
     return effects_summarise(call, done, &what);
 }
 

@@ -57,6 +57,9 @@ static int find_free_place(const struct restore *restore, struct plan *plan,
     TRY(*directory ? plan_lookup(plan, *directory, *name, &held)
                    : plan_inode(plan, ROOT_INO, &held));
     bool tree = S_ISDIR(source->inode.mode);
+    if (restore->trees_only && !tree && *directory)
+        return plan_refuse_at(plan, plan->view, step_of(planned_ino(*directory), *name), -ENOTDIR,
+                              "there is no such directory; make it, or choose another place");
     if (held && S_ISDIR(held->after.mode) && !tree) {
         *directory = held;
         *name = restore->name;

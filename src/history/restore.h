@@ -17,7 +17,8 @@ struct restore {
      */
     bool copy;
     struct slice name;
-    bool overwrite; /* a copy may replace a file */
+    bool overwrite;  /* a copy may replace a file */
+    bool trees_only; /* `path` was given as a directory, and none is there */
 
     bool keep_times;
     bool skip_lost; /* pass over what was dropped or damaged, rather than refuse */

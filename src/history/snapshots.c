@@ -78,6 +78,16 @@ int snapshot_take(struct volume *volume, const struct caller *caller, struct sna
     return take(volume, caller, snapshot, error);
 }
 
+int snapshot_check_deletion(const struct volume *volume, const struct caller *caller,
+                            const struct snapshot *snapshot, struct error *error)
+{
+    if (!volume_is_owner(volume, caller) && snapshot->uid != caller->actor.uid)
+        return error_set(error, -EPERM,
+                         "only the user who took a snapshot and the volume's owner may delete "
+                         "it");
+    return 0;
+}
+
 int snapshots_delete(struct volume *volume, const struct caller *caller, const int64_t *times,
                      size_t count, struct error *error)
 {
@@ -86,10 +96,7 @@ int snapshots_delete(struct volume *volume, const struct caller *caller, const i
     for (size_t i = 0; i < count; i++) {
         struct snapshot snapshot;
         TRY(snapshot_by_time(edit.view, times[i], &snapshot));
-        if (!volume_is_owner(volume, caller) && snapshot.uid != caller->actor.uid)
-            return error_set(error, -EPERM,
-                             "only the user who took a snapshot and the volume's owner may delete "
-                             "it");
+        TRY(snapshot_check_deletion(volume, caller, &snapshot, error));
         TRY(edit_snapshot(&edit, &snapshot, false));
     }
     return count ? edit_commit(&edit, NO_DATA) : 0;

@@ -23,3 +23,7 @@ int snapshot_take(struct volume *volume, const struct caller *caller, struct sna
  */
 int snapshots_delete(struct volume *volume, const struct caller *caller, const int64_t *times,
                      size_t count, struct error *error);
+
+/* -EPERM unless the caller owns the volume or took the snapshot. */
+int snapshot_check_deletion(const struct volume *volume, const struct caller *caller,
+                            const struct snapshot *snapshot, struct error *error);

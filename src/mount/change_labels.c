@@ -122,7 +122,7 @@ int serve_snapshots(struct request *request)
     return snapshots_each(listing.view, list_snapshot, &listing);
 }
 
-static int find_snapshot(struct request *request, int64_t *time)
+static int find_deletable(struct request *request, int64_t *time)
 {
     AUTO_READER reader;
     AUTO_BUFFER name = {0};
@@ -144,6 +144,7 @@ static int find_snapshot(struct request *request, int64_t *time)
                          "there is no snapshot '%.300s'; 'yore snapshot --list' lists them",
                          buffer_text(&name));
     TRY(result);
+    TRY(snapshot_check_deletion(request->volume, &request->caller, &snapshot, &request->error));
     *time = snapshot.time;
     return describe_snapshot(request->done, &snapshot);
 }
@@ -151,7 +152,7 @@ static int find_snapshot(struct request *request, int64_t *time)
 int serve_delete_snapshot(struct request *request)
 {
     int64_t time = 0;
-    TRY(find_snapshot(request, &time));
+    TRY(find_deletable(request, &time));
     if (json_get_flag(request->body, "dry-run"))
         return 0;
     return snapshots_delete(request->volume, &request->caller, &time, 1, &request->error);

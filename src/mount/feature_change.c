@@ -5,6 +5,7 @@
 #include "mount/change_requests.h"
 #include "mount/find.h"
 #include "volume/path.h"
+#include "volume/shift.h"
 
 static int send_deed(struct request *request, const struct deed *deed, uint64_t change)
 {
@@ -54,6 +55,19 @@ static int find_destination(struct request *request, struct reader *reader,
     return target_require_live(request, reader, destination);
 }
 
+/* NAME@MOMENT that leads nowhere has been tried as a removed file of that whole name. */
+static int blame_suffix(struct request *request, const struct target *target)
+{
+    struct slice name = path_name(buffer_slice(&target->path));
+    struct slice stem;
+    struct slice suffix;
+    if (target->ino || !shift_split(request->volume, name, &stem, &suffix))
+        return -ENOENT;
+    return error_set(&request->error, -ENOENT,
+                     "%.*s: there is no such version or file; 'yore log' lists the versions",
+                     (int)name.size, (const char *)name.data);
+}
+
 static int find_source(struct request *request, struct target *target, struct target *destination,
                        struct source *source)
 {
@@ -61,9 +75,10 @@ static int find_source(struct request *request, struct target *target, struct ta
     struct view view;
     store_begin(request->volume->store, &reader);
     TRY(target_resolve(request, &reader, target));
-    if (target->moment == PRESENT && !json_object_get(request->body, "at"))
-        TRY(json_set_text(request->body, "at", "~1"));
-    TRY(target_find(request, &reader, target, "at", &view, &source->ino));
+    bool by_default = target->moment == PRESENT && !json_object_get(request->body, "at");
+    TRY(by_default ? json_set_text(request->body, "at", "~1") : 0);
+    int result = target_find(request, &reader, target, "at", &view, &source->ino);
+    TRY(result == -ENOENT && by_default ? blame_suffix(request, target) : result);
     TRY(json_get_flag(request->body, "counted") ? restore_pass_import(&view) : 0);
     source->line = view.line;
     source->moment = view.moment;
@@ -97,6 +112,7 @@ static int serve_restore(struct request *request)
         .copy = json_object_get(body, "to") != NULL,
         .name = path_name(buffer_slice(&target.path)),
         .overwrite = json_get_flag(body, "force"),
+        .trees_only = json_get_flag(body, "trees-only"),
         .keep_times = json_get_flag(body, "keep-times"),
         .skip_lost = json_get_flag(body, "skip-lost"),
         .dry_run = json_get_flag(body, "dry-run"),
@@ -132,7 +148,7 @@ static int serve_undo(struct request *request)
         .caller = &request->caller,
         .line = target.line,
         .change = (uint64_t)json_get_number(body, "change"),
-        .path = json_get_flag(body, "anywhere") ? NO_DATA : buffer_slice(&target.path),
+        .path = buffer_slice(&target.path),
         .force = json_get_flag(body, "force"),
         .keep_times = json_get_flag(body, "keep-times"),
         .skip_lost = json_get_flag(body, "skip-lost"),

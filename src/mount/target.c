@@ -1,10 +1,13 @@
 #include "mount/target.h"
 
+#include "base/clock.h"
 #include "volume/access.h"
 #include "volume/labels.h"
 #include "volume/machines.h"
 #include "volume/path.h"
 #include "volume/shift.h"
+
+#define WHOLE_SECOND ".000000000"
 
 void target_free(struct target *target)
 {
@@ -80,6 +83,10 @@ int target_resolve_from(struct request *request, struct reader *reader, const js
     AUTO_BUFFER rest = {0};
     TRY(read_place(request, body, target, &rest));
     TRY(check_line(request, reader, target->line));
+    if (json_get_flag(body, "anywhere")) { /* the caller's own directory may have been removed */
+        target->ino = ROOT_INO;
+        buffer_clear(&rest);
+    }
     struct view view = view_of(reader, target->line, target->moment);
     int result = access_check(view, target->ino, &request->caller, rest.size ? X_OK : 0);
     if (result == 0)
@@ -121,6 +128,31 @@ static int read_moment(struct request *request, const char *key, struct buffer *
     return 1;
 }
 
+/* A time travels as a Unix time, in which nobody would know the date that they typed. */
+static int show_moment(const struct moment *moment, struct buffer *text)
+{
+    if (moment->kind != MOMENT_TIME)
+        return 0;
+    char date[RFC3339_SIZE];
+    clock_rfc3339(moment->time, date);
+    const char *fraction = strstr(date, WHOLE_SECOND);
+    TRY(buffer_set(text, fraction ? slice_of(date, (size_t)(fraction - date)) : slice_text(date)));
+    put_format(text, "%s", fraction ? fraction + strlen(WHOLE_SECOND) : "");
+    return buffer_status(text);
+}
+
+static const char *explain_absence(const struct moment *moment)
+{
+    if (moment->kind == MOMENT_SNAPSHOT)
+        return "no snapshot has that name; 'yore snapshot --list' lists them";
+    if (moment->kind == MOMENT_BACK)
+        return "the path has not had that many versions; 'yore log' lists them";
+    if ((moment->kind == MOMENT_CHANGE && moment->number > 0) ||
+        (moment->kind == MOMENT_TIME && moment->time > clock_wall()))
+        return "it is still to come; 'yore log' lists the moments so far";
+    return "it is before the volume's first change; 'yore log' lists the moments since";
+}
+
 int target_moment(struct request *request, struct reader *reader, const struct target *target,
                   const char *key, struct view *view)
 {
@@ -134,12 +166,9 @@ int target_moment(struct request *request, struct reader *reader, const struct t
         shift_view(request->volume, &request->caller, buffer_slice(&target->path), &moment, view);
     if (result != -ENOENT)
         return result < 0 ? result : 1;
-    const char *reason = moment.kind == MOMENT_SNAPSHOT ? "no snapshot has that name"
-                         : moment.kind == MOMENT_BACK
-                             ? "the path has not had that many versions"
-                             : "it is before the volume's first change, or still to come";
+    TRY(show_moment(&moment, &text));
     return error_set(&request->error, result, "there is no moment '%s': %s", buffer_text(&text),
-                     reason);
+                     explain_absence(&moment));
 }
 
 int target_find(struct request *request, struct reader *reader, const struct target *target,
@@ -165,8 +194,11 @@ int target_find(struct request *request, struct reader *reader, const struct tar
     path = path.size ? path : slice_text(".");
     int shown = (int)min_u64(path.size, sizeof request->error.text / 2);
     if (!given)
-        return error_set(&request->error, -ENOENT, "%.*s: there is no such file", shown,
-                         (const char *)path.data);
+        return error_set(
+            &request->error, -ENOENT,
+            "%.*s: there is no such file; 'yore log --deleted' lists those that are gone", shown,
+            (const char *)path.data);
+    TRY(show_moment(&moment, &text));
     return error_set(&request->error, -ENOENT,
                      "%.*s: there is no version of it at %s; 'yore log' lists its versions", shown,
                      (const char *)path.data, buffer_text(&text));

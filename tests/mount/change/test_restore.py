@@ -172,3 +172,25 @@ def test_vrevert_and_vextract_count_writes(volume, mnt, scratch):
     assert read(mnt / "d/f") == "abcd"
     run("yore", "vrevert", mnt / "d/f")
     assert read(mnt / "d/f") == ""
+
+
+def test_a_file_is_not_copied_to_the_name_of_a_missing_directory(volume, mnt):
+    populate(mnt, {"d/f": "1"})
+    refused = volume.run("restore", "d/f@now", "--to", "new/", cwd=mnt, status=1)
+    assert "no such directory" in refused.stderr
+    assert " to new/" in volume.run("restore", "d", "--at=now", "--to", "new/", cwd=mnt).stdout
+    assert files(mnt) == {"d/f": "1", "new/f": "1"}
+
+
+def test_the_earlier_names_print_json(volume, mnt):
+    populate(mnt, {"f": "1"})
+    assert effects(volume, "vextract", "f", "g") == {("added", "g")}
+    assert effects(volume, "vrevert", "f") == {("changed", "f")}
+
+
+def test_a_suffix_that_leads_nowhere_is_named_as_the_cause(volume, mnt):
+    populate(mnt, {"f": "1", "f@r998": "real"})
+    (mnt / "f@r998").unlink()
+    assert "f@r999: there is no such version" in volume.run("restore", mnt / "f@r999",
+                                                            status=1).stderr
+    assert effects(volume, "restore", "f@r998") == {("added", "f@r998")}

@@ -150,3 +150,18 @@ def test_try_asks_on_a_terminal(mnt, answer, merged, clones):
         os.close(terminal)
         os.close(master)
     assert (read(mnt / "f"), len(listing(mnt / ".yore/clones"))) == (merged, clones)
+
+
+def test_the_path_of_a_clone_goes_into_a_pipe_exactly(volume):
+    assert clone(volume, "back\\slash").is_dir()
+
+
+def test_try_lists_the_changes_before_it_says_where_they_are(mnt):
+    printed = run("sh", "-c", "yore try -- touch f 2>&1", cwd=mnt).stdout
+    assert printed.startswith("added")
+
+
+def test_a_dry_run_refuses_to_delete_the_snapshot_of_another(volume, mnt):
+    snapshot(volume, "--name", "theirs")
+    refused = volume.run("snapshot", mnt, "--delete", "theirs", "--dry-run", user=ALICE, status=1)
+    assert "only the user who took" in refused.stderr

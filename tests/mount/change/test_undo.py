@@ -159,3 +159,22 @@ def test_a_tree_deeper_than_any_path(volume, mnt):
     command("rm -r dir", mnt)
     assert "1500 added" in volume.run("undo", mnt).stdout
     descend(make=False)
+
+
+@pytest.mark.parametrize("path", ["", "src"])
+def test_a_script_gets_back_what_it_has_only_just_made_and_removed(mnt, path):
+    command("echo 1 > unrelated", mnt)
+    command(f"echo 2 > top; mkdir src; echo 3 > src/a; rm -r src; yore undo {path}", mnt)
+    assert files(mnt) == {"unrelated": "1\n", "top": "2\n", "src/a": "3\n"}
+
+
+def test_a_script_that_removes_only_older_files_is_one_command(mnt):
+    populate(mnt, TREE)
+    command("echo 1 > new; rm top; rm -r src; yore undo", mnt)
+    assert files(mnt) == TREE
+
+
+def test_it_works_from_the_directory_that_was_removed(mnt):
+    populate(mnt, TREE)
+    command("cd src/lib; rm -r ../../src; yore undo", mnt)
+    assert files(mnt) == TREE

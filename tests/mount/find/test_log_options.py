@@ -230,3 +230,18 @@ def test_a_shell_that_stood_in_the_directory_before_it_was_mounted_has_its_log(n
         populate(volume.mount().path, {"f": ""})
         output = volume.run("log", "f", cwd=f"/proc/{os.getpid()}/fd/{beneath}").stdout
     assert output.split()[-1] == "f"
+
+
+@pytest.mark.parametrize("moment, said", [
+    ("2200-06-15T12:00Z", ("'2200-06-1", "still to come")), ("r9999", ("still to come",)),
+    ("2001-06-15T12:00Z", ("'2001-06-1", "before the volume")), ("nosuch", ("snapshot --list",))])
+def test_a_missing_moment_is_named_as_a_date_with_the_reason(volume, mnt, moment, said):
+    error = volume.run("log", "--at", moment, mnt, status=1).stderr
+    assert all(words in error for words in said), error
+
+
+@pytest.mark.parametrize("command", ["log", "diff"])
+def test_a_misspelt_path_is_not_taken_for_an_unchanged_one(volume, mnt, command):
+    populate(mnt, {"f": ""})
+    assert "no history" in volume.run(command, "--since", "now", mnt / "typo").stderr
+    assert volume.run(command, "--since", "now", mnt / "f").stderr == ""
