@@ -150,6 +150,7 @@ static bool every_missing_sync_is_noticed(void)
 
 int main(int count, char **arguments)
 {
+    setlinebuf(stdout);
     size_t cuts = count > 1 ? strtoull(arguments[1], NULL, 10) : DEFAULT_CUTS;
     uint64_t first_seed = count > 2 ? strtoull(arguments[2], NULL, 10) : 0;
     return every_cut_is_survived(cuts, first_seed) && every_missing_sync_is_noticed() ? 0 : 1;

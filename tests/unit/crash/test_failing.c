@@ -234,6 +234,7 @@ int main(int count, char **arguments)
     /* LMDB and zstd take megabytes for each trial; fresh pages would cost more than the trial. */
     mallopt(M_MMAP_THRESHOLD, 32 * MIB);
     mallopt(M_TRIM_THRESHOLD, 256 * MIB);
+    setlinebuf(stdout);
     struct tally tally = {0};
     for (uint64_t seed = first_seed; seed < first_seed + workloads; seed++) {
         AUTO_BUFFER letters = {0};
