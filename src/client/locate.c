@@ -176,11 +176,9 @@ static int back_out(struct walk *walk, struct slice name)
             slice_starts(buffer_slice(&rest), slice_of(name.data, stem.size + 1)))
             return 0;
     }
-    AUTO_BUFFER first = {0};
-    put_bytes(&first, name);
-    put_u8(&first, '/');
-    TRY(buffer_status(&first));
-    return set_ahead(walk, buffer_slice(&first), buffer_slice(&rest));
+    TRY(buffer_set(&walk->ahead, name));
+    put_format(&walk->ahead, "/%s", buffer_text(&rest));
+    return buffer_status(&walk->ahead);
 }
 
 /* Or else a command that is given one of them would act on all of the parent. */
