@@ -3,6 +3,7 @@
 
 #include "mount/call.h"
 #include "mount/keeper.h"
+#include "volume/shift.h"
 #include "volume/special.h"
 
 static int lookup(struct call *call, struct slice name)
@@ -90,14 +91,20 @@ static void on_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t parent, cons
 }
 
 /* `rm -r` must get through a directory that lists old versions, and must not lose them. */
-static int remove_special(struct call *call, bool is_directory)
+static int remove_special(struct call *call, struct slice name, bool is_directory)
 {
+    struct slice stem;
+    struct slice suffix;
+    struct moment moment;
+    if (is_directory || !shift_split(call->volume, name, &stem, &suffix) ||
+        moment_parse(suffix, &moment) < 0 || moment.kind != MOMENT_TIME)
+        return -EROFS;
     AUTO_READER reader;
     store_begin(call->volume->store, &reader);
     int listed =
         special_shows_versions(call->volume, place_view(&reader, &call->place), &call->place, true);
     TRY(listed);
-    return listed && !is_directory ? 0 : -EROFS;
+    return listed ? 0 : -EROFS;
 }
 
 static void reply_erased(void *request, int result)
@@ -127,7 +134,7 @@ static int remove_name(struct call *call, struct slice name, bool is_directory)
     TRY(call_act(call, &act));
     int result = live_remove(&act, call->place.ino, name, is_directory);
     if (result == -ENOENT && special_may_name(call->volume, &call->place, name))
-        result = remove_special(call, is_directory);
+        result = remove_special(call, name, is_directory);
     return reply_done(call, result);
 }
 

@@ -52,16 +52,14 @@ static int find_by_parent(struct view base, struct slice path, struct view then,
     return 0;
 }
 
-static int find_on_trail(struct view base, struct slice path, struct view then, uint64_t *ino)
+static int find_on_trail(struct view base, struct slice path, struct view then,
+                         struct holding *holding)
 {
     if (then.line != base.line)
         return -ENOENT;
     AUTO_TRAIL trail = {0};
-    struct holding holding;
     TRY(trail_find(base, path, WHOLE_TRAIL, &trail));
-    TRY(trail_at(&trail, then.moment, &holding));
-    *ino = holding.inode.ino;
-    return 0;
+    return trail_at(&trail, then.moment, holding);
 }
 
 int shift_find(struct view base, struct slice path, struct view then, uint64_t *ino)
@@ -69,11 +67,21 @@ int shift_find(struct view base, struct slice path, struct view then, uint64_t *
     struct entry entry;
     int result = path_resolve(then, path, &entry);
     *ino = entry.target;
-    if (result == -ENOENT)
+    if (result != -ENOENT)
+        return result;
+    struct holding holding = {0};
+    int on_trail = find_on_trail(base, path, then, &holding);
+    TRY(on_trail == -ENOENT ? 0 : on_trail);
+    /* A listing names each version by its own moment, and rm erases what that name leads to. */
+    if (on_trail < 0 || holding.since != then.moment) {
         result = find_by_identity(base, path, then, ino);
-    if (result == -ENOENT)
-        result = find_by_parent(base, path, then, ino);
-    return result == -ENOENT ? find_on_trail(base, path, then, ino) : result;
+        if (result == -ENOENT)
+            result = find_by_parent(base, path, then, ino);
+    }
+    if (result != -ENOENT)
+        return result;
+    *ino = holding.inode.ino;
+    return on_trail;
 }
 
 /* 1 or 0. A pruned directory may have lost all that a name held before its first known change. */

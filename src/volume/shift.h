@@ -20,9 +20,10 @@ int shift_view(struct volume *volume, const struct caller *caller, struct slice 
  * What `path`, as `base` has it, stands for in the view `then`. The first of these that exists:
  *
  * 1. what the path held then;
- * 2. the file that is at the path in `base`, under whatever name it had;
- * 3. what had the same name in the same directory, wherever that was;
- * 4. what the path's trail held.
+ * 2. the version on the path's trail that this very moment completed;
+ * 3. the file that is at the path in `base`, under whatever name it had;
+ * 4. what had the same name in the same directory, wherever that was;
+ * 5. what the path's trail held.
  */
 int shift_find(struct view base, struct slice path, struct view then, uint64_t *ino);
 

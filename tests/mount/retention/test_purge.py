@@ -125,3 +125,23 @@ def test_rm_in_versions_erases_that_one(volume, shared):
     assert listing(versions) == [names[0], *names[2:]] and not store_has(volume)
     purge(volume, "shared/f@~1")
     assert back(shared / "f", 4) == [GONE, "3", GONE, "1"] and read(shared / "f") == "5"
+
+
+def test_each_listed_version_is_its_own_after_one_file_has_replaced_another(volume, mnt):
+    for name, text in (("x", "X1"), ("a", "a1"), ("a", "a2"), ("x", "X2")):
+        save(mnt / name, text)
+    (mnt / "a").rename(mnt / "b")
+    (mnt / "x").rename(mnt / "b")
+    versions = at(mnt / "b", "versions")
+    names = listing(versions)
+    assert [read(versions / name) for name in reversed(names)] == back(mnt / "b", 2) == ["a2", "a1"]
+    (versions / names[0]).unlink()
+    assert (back(mnt / "b", 2), back(mnt / "x", 2)) == (["a2", GONE], ["X2", "X1"])
+
+
+def test_rm_passes_over_only_the_names_that_a_listing_shows(mnt):
+    save(mnt / "f", *"12")
+    (mnt / ".verdisplay").touch()
+    listed, = (name for name in listing(mnt) if name.startswith("f@"))
+    assert [outcome(os.unlink, mnt / name) for name in ("f@~1", listed)] == ["EROFS", None]
+    assert back(mnt / "f", 1) == ["1"]
