@@ -139,7 +139,9 @@ static int measure(struct request *request, struct target *target, struct spaces
     AUTO_RULES rules = {0};
     AUTO_ARRAY struct snapshot_times times = {0};
     const json_t *names = json_object_get(request->body, "snapshots");
+    bool is_directory = false;
     TRY(target_resolve_present(request, &reader, target));
+    TRY(target_require_past(request, &reader, target, &is_directory));
     TRY(rules_load(&reader, &rules, &request->error));
     for (size_t i = 0; i < json_array_size(names); i++)
         TRY(find_snapshot(request, &reader, json_string_value(json_array_get(names, i)), &times));

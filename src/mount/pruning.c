@@ -4,10 +4,20 @@
 
 #include "mount/keeper.h"
 #include "store/audit.h"
+#include "store/lines.h"
 #include "sync/position.h"
 #include "volume/labels.h"
 #include "volume/moment.h"
 #include "volume/trail.h"
+
+static int refuse_clone(struct request *request, const struct target *target)
+{
+    if (target->line == MAIN_LINE)
+        return 0;
+    return error_set(&request->error, -EINVAL,
+                     "this is about the path on the main line and in every clone, so name it "
+                     "outside the clone; to be rid of one clone, use 'yore clone --delete'");
+}
 
 int target_resolve_present(struct request *request, struct reader *reader, struct target *target)
 {
@@ -15,10 +25,7 @@ int target_resolve_present(struct request *request, struct reader *reader, struc
     if (target->moment != PRESENT)
         return error_set(&request->error, -EINVAL,
                          "this is about all the past of a path, so name it without a moment");
-    if (target->line != MAIN_LINE)
-        return error_set(&request->error, -EINVAL,
-                         "this is about a path on every line, so name it outside the clone");
-    return 0;
+    return refuse_clone(request, target);
 }
 
 /* The main line has no key. */
@@ -133,20 +140,36 @@ static int read_moment(struct request *request, struct reader *reader, const str
     return long_ago ? 0 : result;
 }
 
-static int require_past(struct request *request, struct reader *reader, const struct target *target,
-                        bool *is_directory)
+struct past_search {
+    struct reader *reader;
+    struct slice path;
+    bool *is_directory;
+};
+
+static int has_past_on(void *context, uint64_t line)
 {
+    const struct past_search *search = context;
     AUTO_TRAIL trail = {0};
     struct holding last;
-    TRY(trail_find(view_of(reader, target->line, PRESENT), buffer_slice(&target->path), 0, &trail));
+    TRY(trail_find(view_of(search->reader, line, PRESENT), search->path, 0, &trail));
     int result = trail_last(&trail, &last);
-    if (result == -ENOENT)
-        return error_set(&request->error, result,
-                         "nothing is known to have been at '%.*s'; 'yore log --deleted' lists "
-                         "the files that are gone",
-                         (int)target->path.size, target->path.data);
-    *is_directory = result == 0 && S_ISDIR(last.inode.mode);
-    return result;
+    if (result < 0)
+        return result == -ENOENT ? 0 : result;
+    *search->is_directory = S_ISDIR(last.inode.mode);
+    return 1;
+}
+
+int target_require_past(struct request *request, struct reader *reader, const struct target *target,
+                        bool *is_directory)
+{
+    struct past_search search = {reader, buffer_slice(&target->path), is_directory};
+    int found = has_past_on(&search, MAIN_LINE) ?: reader_lines(reader, has_past_on, &search);
+    if (found)
+        return found < 0 ? found : 0;
+    return error_set(&request->error, -ENOENT,
+                     "nothing is known to have been at '%.*s'; 'yore log --deleted' lists "
+                     "the files that are gone",
+                     (int)target->path.size, target->path.data);
 }
 
 static int read_prune(struct request *request, struct target *target, struct pruning *pruning)
@@ -155,7 +178,7 @@ static int read_prune(struct request *request, struct target *target, struct pru
     store_begin(request->mount->store, &reader);
     bool is_directory = false;
     TRY(target_resolve_present(request, &reader, target));
-    TRY(require_past(request, &reader, target, &is_directory));
+    TRY(target_require_past(request, &reader, target, &is_directory));
     TRY(read_moment(request, &reader, target, "before", &pruning->before));
     TRY(read_moment(request, &reader, target, "from", &pruning->between[0]));
     TRY(read_moment(request, &reader, target, "to", &pruning->between[1]));
@@ -200,7 +223,8 @@ static int read_purge(struct request *request, struct target *target, struct pru
     pruning->path = buffer_slice(&target->path);
     if (target->moment != PRESENT)
         return read_version(request, &reader, target, pruning);
-    TRY(require_past(request, &reader, target, &is_directory));
+    TRY(refuse_clone(request, target));
+    TRY(target_require_past(request, &reader, target, &is_directory));
     if (is_directory && !json_get_flag(request->body, "recursive"))
         return error_set(&request->error, -EISDIR,
                          "that is a directory; give -r to erase the past of all below it");

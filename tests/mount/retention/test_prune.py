@@ -182,6 +182,7 @@ def test_du_shows_live_history_and_reclaimable_bytes_by_path(volume, mnt):
     assert [row["path"] for row in rows(volume, "du", mnt / "d")] == ["d/f", "d"]
     assert "█" * 6 + "▒" * 6 + "░" * 12 in on_terminal("yore", "du", mnt)
     assert "█" not in volume.run("du", mnt).stdout
+    assert "nothing is known" in volume.run("du", mnt / "typo", status=1).stderr
     prune(volume)
     assert sizes(rows(volume, "du", mnt)[0]) == [100, 100, 0]
 

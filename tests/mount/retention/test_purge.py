@@ -145,3 +145,13 @@ def test_rm_passes_over_only_the_names_that_a_listing_shows(mnt):
     listed, = (name for name in listing(mnt) if name.startswith("f@"))
     assert [outcome(os.unlink, mnt / name) for name in ("f@~1", listed)] == ["EROFS", None]
     assert back(mnt / "f", 1) == ["1"]
+
+
+def test_a_path_is_purged_on_every_line_and_so_is_not_named_in_a_clone(volume, mnt):
+    save(mnt / "f", *"12")
+    work = clone(volume, "work")
+    save(work / "own", SECRET, "clean")
+    for path in (work, work / "f"):
+        assert "outside the clone" in volume.run("purge", path, "--yes", status=1).stderr
+    purge(volume, "own")
+    assert back(mnt / "f", 1) == ["1"] and not store_has(volume)
