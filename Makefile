@@ -4,13 +4,15 @@ BUILD ?= build
 PREFIX ?= /usr/local
 OTHER_NAMES := wayback mount.wayback mount.yore vstat vrevert vextract vrm
 SANITIZED := $(BUILD)/sanitized
+SANITIZE := -Db_sanitize=address,undefined -Doptimization=0
 
 # Debian's pytest belongs to this interpreter, which may not be the first on PATH.
 PYTHON := /usr/bin/python3 -B
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
-MOUNT_TESTS = $(AS_ROOT) env YORE=$(abspath $(1))/yore $(PYTHON) -m pytest -n 2 tests/mount
+SOAK_SECONDS ?= 1200
+PYTEST = $(AS_ROOT) env YORE=$(abspath $(BUILD))/yore SOAK_SECONDS=$(SOAK_SECONDS) $(PYTHON) -m pytest
 
-.PHONY: all run test check check-install soak bench lint format install uninstall deb clean
+.PHONY: all run test check check-install fuzz soak soak-threads bench lint format install uninstall deb clean
 .NOTPARALLEL:
 
 all: $(BUILD)/build.ninja
@@ -26,22 +28,33 @@ $(BUILD)/build.ninja:
 run: packages-build all
 	scripts/demo $(BUILD)/yore $(if $(DIR),"$$DIR")
 
-test: lint check
-	$(MAKE) check BUILD=$(SANITIZED) MESON_OPTIONS=-Db_sanitize=address,undefined
+test: lint check fuzz check-install
+	$(MAKE) check BUILD=$(SANITIZED) MESON_OPTIONS='$(SANITIZE)' UNIT_OPTIONS='--no-suite once'
 
 # The unit tests and the mount tests of one build.
 check: packages-test $(BUILD)/with-unit-tests all
-	meson test -C $(BUILD) --print-errorlogs
-	$(call MOUNT_TESTS,$(BUILD))
+	meson test -C $(BUILD) --print-errorlogs $(UNIT_OPTIONS)
+	$(PYTEST) -n 4 tests/mount
 	ninja -C $(BUILD) tests/unit/remote/driver
-	$(AS_ROOT) env YORE=$(abspath $(BUILD))/yore $(PYTHON) -m pytest tests/s3
+	$(PYTEST) tests/s3
+
+fuzz: packages-test
+	BUILD=$(BUILD) scripts/fuzz
 
 # Builds and installs outside the checkout, in a mount namespace of its own.
 check-install: packages-install
-	$(AS_ROOT) $(PYTHON) -m pytest tests/install
+	$(PYTEST) tests/install
 
-soak: packages-test all
-	$(call MOUNT_TESTS,$(BUILD)) -m soak
+soak: packages-test $(BUILD)/with-unit-tests all
+	ninja -C $(BUILD) tests/unit/crash/test_cuts tests/unit/crash/test_failing
+	$(BUILD)/tests/unit/crash/test_cuts 100000
+	$(BUILD)/tests/unit/crash/test_failing 10
+	FUZZ_SECONDS=60 BUILD=$(BUILD) scripts/fuzz
+	$(PYTEST) -n 2 tests/mount -m soak -k 'not has_no_races'
+	$(MAKE) soak-threads BUILD=$(BUILD)/threads MESON_OPTIONS=-Db_sanitize=thread
+
+soak-threads: all
+	$(PYTEST) tests/mount -m soak -k has_no_races
 
 # For example: make bench BENCH="jobs --rounds 5"
 bench: packages-bench all

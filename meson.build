@@ -39,19 +39,24 @@ libraries = [
   dependency('threads'),
 ]
 
+if meson.get_compiler('c').has_function('XXH3_64bits_dispatch', dependencies: dependency('libxxhash'))
+  add_project_arguments('-DHAVE_XXH_DISPATCH', language: 'c')
+endif
+
 list_sources = ['sh', '-c', 'cd "$MESON_SOURCE_ROOT" && find "$@" -name "*.c" | sort', 'sh']
 core_sources = files(
   run_command(list_sources, 'src', '-path', 'src/cli', '-prune', '-false', '-o', check: true).stdout().split(),
 )
 cli_sources = files(run_command(list_sources, 'src/cli', '!', '-name', 'main.c', check: true).stdout().split())
 
+core_library = static_library(
+  'core',
+  core_sources,
+  include_directories: include_root,
+  dependencies: libraries,
+)
 core = declare_dependency(
-  link_with: static_library(
-    'core',
-    core_sources,
-    include_directories: include_root,
-    dependencies: libraries,
-  ),
+  link_with: core_library,
   include_directories: include_root,
   dependencies: libraries,
 )
@@ -60,7 +65,8 @@ commands = declare_dependency(
   link_whole: static_library('commands', cli_sources, dependencies: core),
   dependencies: core,
 )
-executable('yore', 'src/cli/main.c', dependencies: commands, install: true)
+# Linked whole, two functions of one name are an error rather than a surprise.
+executable('yore', 'src/cli/main.c', link_whole: core_library, dependencies: commands, install: true)
 subdir('src/client')
 subdir('packaging')
 

@@ -16,12 +16,15 @@
 /* `items` comes first, so freeing an array is freeing a pointer. */
 #define AUTO_ARRAY CLEANUP(cleanup_memory)
 
-/* Appends the value; 0 or -ENOMEM. */
+/* Appends the value, which may be read from the array itself; 0 or -ENOMEM. */
 #define array_push(array, ...)                                                                     \
-    (array_make_room(&(array)->items, (array)->count, &(array)->capacity,                          \
-                     sizeof(__typeof__(*(array)->items))) < 0                                      \
-         ? -ENOMEM                                                                                 \
-         : ((array)->items[(array)->count++] = (__VA_ARGS__), 0))
+    __extension__({                                                                                \
+        __typeof__(*(array)->items) pushed = (__VA_ARGS__);                                        \
+        array_make_room(&(array)->items, (array)->count, &(array)->capacity,                       \
+                        sizeof(__typeof__(pushed))) < 0                                            \
+            ? -ENOMEM                                                                              \
+            : ((array)->items[(array)->count++] = pushed, 0);                                      \
+    })
 
 #define array_sort(array, compare)                                                                 \
     ((array)->count > 1                                                                            \
