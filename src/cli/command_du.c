@@ -7,7 +7,7 @@
 static const struct command_option option_depth = {"depth", 'd', "N",
                                                    "list paths N names below PATH; by default 1"};
 static const struct command_option option_snapshots = {
-    "snapshots", 0, "NAME,…", "measure as if these snapshots were deleted"};
+    "snapshots", 0, "NAME,...", "measure as if these snapshots were deleted"};
 
 static const char *const keys[] = {"live_bytes", "history_bytes", "reclaimable_bytes"};
 
@@ -148,7 +148,7 @@ static int run(struct invocation *call)
 
 const struct command command_du = {
     .name = "du",
-    .usage = "[PATH] [--depth N] [--snapshots NAME,…] [--json]",
+    .usage = "[PATH] [--depth N] [--snapshots NAME,...] [--json]",
     .summary = "show what takes the space",
     .details = "Lists what is in PATH, by default this directory, largest first and deleted files\n"
                "too: the bytes of the present, those that only the past has, and the part of\n"

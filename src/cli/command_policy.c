@@ -99,7 +99,7 @@ static int run(struct invocation *call)
 
 const struct command command_policy = {
     .name = "policy",
-    .usage = "[PATH] [--match GLOB] [KEY=VALUE…] [--dry-run] [--json]",
+    .usage = "[PATH] [--match GLOB] [KEY=VALUE...] [--dry-run] [--json]",
     .summary = "show or set how much history is kept",
     .details =
         "Shows or sets the rules for PATH, by default this directory, and all below it. With\n"

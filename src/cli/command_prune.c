@@ -42,7 +42,7 @@ static int take_between(struct invocation *call, json_t *request, const char **p
 static int prune_remote(struct invocation *call, const char *path)
 {
     bool dry_run = option_given(call, &option_dry_run);
-    AUTO_JSON *request = json_pack("{s:s,s:b}", "command", "prune-remote", "dry_run", dry_run);
+    AUTO_JSON *request = json_pack("{s:s,s:b}", "command", "prune-remote", "dry-run", dry_run);
     AUTO_JSON *done = NULL;
     TRY(request_call(call, path, request, &done));
     TRY(json_set_text(done, "kind", "remote"));

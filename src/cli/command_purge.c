@@ -17,7 +17,7 @@ static int run(struct invocation *call)
 
 const struct command command_purge = {
     .name = "purge",
-    .usage = "PATH… [--dry-run] [--yes] [--json]",
+    .usage = "PATH... [--dry-run] [--yes] [--json]",
     .summary = "erase a path's past for good",
     .details = "Erases the past of PATH and of all below it, under earlier names too, from\n"
                "snapshots, clones and every file of the store. The current file stays, so remove\n"

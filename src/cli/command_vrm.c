@@ -23,7 +23,7 @@ static int run(struct invocation *call)
 
 const struct command command_vrm = {
     .name = "vrm",
-    .usage = "[-r] [-f] FILE…",
+    .usage = "[-r] [-f] FILE...",
     .summary = "erase the history of files",
     .details = "Erases the history of each FILE, as 'yore purge' does, so that a deleted file is\n"
                "gone for good. A file that exists stays as it is.\n",

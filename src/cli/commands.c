@@ -2,43 +2,7 @@
 
 #include <string.h>
 
-#pragma weak command_browse
-#pragma weak command_check
-#pragma weak command_clone
-#pragma weak command_conflicts
-#pragma weak command_diff
-#pragma weak command_du
-#pragma weak command_dump
-#pragma weak command_e2d
-#pragma weak command_join
-#pragma weak command_log
-#pragma weak command_merge
-#pragma weak command_mount
-#pragma weak command_mount_wayback
-#pragma weak command_mount_yore
-#pragma weak command_pack
-#pragma weak command_policy
-#pragma weak command_prune
-#pragma weak command_purge
-#pragma weak command_remote
-#pragma weak command_restore
-#pragma weak command_scan
-#pragma weak command_snapshot
-#pragma weak command_status
-#pragma weak command_sync
-#pragma weak command_try
-#pragma weak command_tt
-#pragma weak command_undo
-#pragma weak command_unmount
-#pragma weak command_vextract
-#pragma weak command_vrevert
-#pragma weak command_vrm
-#pragma weak command_vstat
-#pragma weak command_wayback
-
-#define COMMANDS(...) ((const struct command *const[]){__VA_ARGS__, &end})
-
-static const struct command end;
+#define COMMANDS(...) ((const struct command *const[]){__VA_ARGS__, NULL})
 
 const struct command_group command_groups[] = {
     {"Mounting", COMMANDS(&command_mount, &command_unmount, &command_status, &command_scan)},
@@ -58,8 +22,8 @@ const struct command_group command_groups[] = {
 const struct command *command_at(size_t index)
 {
     for (const struct command_group *group = command_groups; group->title; group++) {
-        for (const struct command *const *command = group->commands; *command != &end; command++) {
-            if (*command && index-- == 0)
+        for (const struct command *const *command = group->commands; *command; command++) {
+            if (index-- == 0)
                 return *command;
         }
     }

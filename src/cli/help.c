@@ -11,11 +11,8 @@ void help_overview(FILE *out)
           out);
     for (const struct command_group *group = command_groups; group->title; group++) {
         fprintf(out, "\n%s:\n", group->title);
-        for (const struct command *const *command = group->commands; !*command || (*command)->name;
-             command++) {
-            if (*command)
-                fprintf(out, "  %-13s  %s\n", (*command)->name, (*command)->summary);
-        }
+        for (const struct command *const *command = group->commands; *command; command++)
+            fprintf(out, "  %-13s  %s\n", (*command)->name, (*command)->summary);
     }
     fputs("\n"
           "In a volume, NAME@MOMENT is what that path held at that moment:\n"

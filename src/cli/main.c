@@ -27,6 +27,20 @@ static int find_command(struct invocation *call, const char *name)
     return usage_error(call, "unknown command '%s'", name);
 }
 
+/* Whether the word is an option that, in some command, takes the next word as its value. */
+static bool takes_value(const char *word)
+{
+    for (size_t i = 0; command_at(i); i++) {
+        for (const struct command_option *const *option = command_at(i)->options; option && *option;
+             option++) {
+            if ((*option)->value && strncmp(word, "--", 2) == 0 &&
+                strcmp(word + 2, (*option)->name) == 0)
+                return true;
+        }
+    }
+    return false;
+}
+
 /* Where options come first, brings the command's name to the front. */
 static void hoist_command(char **words)
 {
@@ -34,7 +48,7 @@ static void hoist_command(char **words)
         return;
     size_t at = 0;
     while (words[at] && !command_named(words[at]))
-        at++;
+        at += takes_value(words[at]) && words[at + 1] ? 2 : 1;
     char *name = words[at];
     if (name) {
         memmove(words + 1, words, at * sizeof *words);

@@ -51,7 +51,8 @@ static int run_cp(struct invocation *call, char *source, char *destination)
 {
     bool keep_times = option_given(call, &option_keep_times);
     char *times = keep_times ? "--preserve=timestamps" : "--no-preserve=timestamps";
-    char *words[] = {"cp", "-a", "-T", times, "--", source, destination, NULL};
+    char *words[] = {"cp", "-a",   "-T",        times, "--remove-destination",
+                     "--", source, destination, NULL};
     pid_t pid = 0;
     int status = 0;
     int result = -posix_spawnp(&pid, words[0], NULL, NULL, words, environ);

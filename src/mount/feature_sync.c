@@ -167,7 +167,7 @@ static int prune(struct round *round, void *context)
 {
     struct request *request = context;
     struct pruned pruned;
-    TRY(round_prune(round, json_get_flag(request->body, "dry_run"), &pruned));
+    TRY(round_prune(round, json_get_flag(request->body, "dry-run"), &pruned));
     TRY(json_set_number(request->done, "objects", (int64_t)pruned.objects));
     return json_set_number(request->done, "freed_bytes", (int64_t)pruned.bytes);
 }

@@ -96,3 +96,16 @@ def test_a_path_outside_any_volume_is_named(scratch, command):
 ], ids=str)
 def test_wrong_usage_exits_with_2(volume, args, culprit):
     assert culprit in volume.run(*args, cwd=volume.path, status=2).stderr
+
+
+def test_an_options_value_is_not_taken_for_the_command(volume, mnt):
+    populate(mnt, {"f": "status"})
+    assert volume.run("--grep", "status", "log", cwd=mnt).stdout.endswith(" f\n")
+
+
+def test_a_restore_out_of_the_volume_replaces_a_symlink_and_not_its_target(volume, mnt, scratch):
+    populate(mnt, {"f": "restored"})
+    populate(scratch, {"precious": "kept"})
+    (scratch / "link").symlink_to("precious")
+    volume.run("restore", mnt / "f", "--at", "now", "--to", scratch / "link", "--force")
+    assert (read(scratch / "link"), read(scratch / "precious")) == ("restored", "kept")
