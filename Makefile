@@ -16,9 +16,6 @@ PYTEST = $(AS_ROOT) env YORE=$(abspath $(BUILD))/yore SOAK_SECONDS=$(SOAK_SECOND
 .NOTPARALLEL:
 
 all: $(BUILD)/build.ninja
-	@find src -name '*.c' | sort | cksum > $(BUILD)/sources.new
-	@cmp -s $(BUILD)/sources.new $(BUILD)/sources || touch meson.build
-	@mv $(BUILD)/sources.new $(BUILD)/sources
 	ninja -C $(BUILD) yore libyore
 	@for name in $(OTHER_NAMES); do ln -sf yore $(BUILD)/$$name; done
 

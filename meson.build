@@ -43,11 +43,13 @@ if meson.get_compiler('c').has_function('XXH3_64bits_dispatch', dependencies: de
   add_project_arguments('-DHAVE_XXH_DISPATCH', language: 'c')
 endif
 
-list_sources = ['sh', '-c', 'cd "$MESON_SOURCE_ROOT" && find "$@" -name "*.c" | sort', 'sh']
-core_sources = files(
-  run_command(list_sources, 'src', '-path', 'src/cli', '-prune', '-false', '-o', check: true).stdout().split(),
-)
-cli_sources = files(run_command(list_sources, 'src/cli', '!', '-name', 'main.c', check: true).stdout().split())
+# Each src/FOLDER/meson.build defines FOLDER_sources.
+core_sources = []
+foreach folder : ['base', 'store', 'volume', 'history', 'upkeep', 'plain', 'sync', 'mount', 'client']
+  subdir('src' / folder)
+  core_sources += get_variable(folder + '_sources')
+endforeach
+subdir('src/cli')
 
 core_library = static_library(
   'core',
@@ -67,7 +69,6 @@ commands = declare_dependency(
 )
 # Linked whole, two functions of one name are an error rather than a surprise.
 executable('yore', 'src/cli/main.c', link_whole: core_library, dependencies: commands, install: true)
-subdir('src/client')
 subdir('packaging')
 
 cmocka = dependency('cmocka', required: get_option('unit_tests'))

@@ -19,7 +19,8 @@ def bar_chart(title: str, groups: dict[str, dict[str, float]]) -> str:
     scale = (WIDTH - LEFT - RIGHT) / max(max(values.values()) for values in groups.values())
     shapes = [text(LEFT, 18, title)]
     for number, name in enumerate(names):
-        shapes += [bar(LEFT + 120 * number, 30, BAR, number), text(LEFT + 120 * number + 16, 39, name)]
+        shapes += [bar(LEFT + 120 * number, 30, BAR, number),
+                   text(LEFT + 120 * number + 16, 39, name)]
     y = TOP
     for label, values in groups.items():
         shapes.append(text(LEFT - 8, y + BAR * len(names) / 2 + 4, label, "end"))

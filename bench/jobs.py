@@ -11,7 +11,8 @@ def run(settings: Settings) -> None:
     results = contest(settings, WORKLOADS, make_archive(settings.scratch))
     if settings.chart:
         (baseline, first), *others = results.items()
-        settings.chart.write_text(bar_chart(f"Time as a multiple of {baseline}'s; shorter is better", {
+        title = f"Time as a multiple of {baseline}'s; shorter is better"
+        settings.chart.write_text(bar_chart(title, {
             job: {name: statistics.median(samples.seconds[job]) / statistics.median(seconds)
                   for name, samples in others}
             for job, seconds in first.seconds.items()}))

@@ -16,7 +16,7 @@ TREES = 4
 
 
 def sample_during(command: Sequence[str | Path], probe: Path) -> list[str]:
-    microseconds = []
+    microseconds: list[float] = []
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as slow, \
             open(probe, "ab", buffering=0) as file:
         while slow.poll() is None or len(microseconds) < 2:
@@ -27,7 +27,8 @@ def sample_during(command: Sequence[str | Path], probe: Path) -> list[str]:
     if slow.returncode:
         raise subprocess.CalledProcessError(slow.returncode, command)
     cuts = statistics.quantiles(microseconds, n=100, method="inclusive")
-    return [f"{figure:.0f}" for figure in (len(microseconds), cuts[49], cuts[98], max(microseconds))]
+    figures = len(microseconds), cuts[49], cuts[98], max(microseconds)
+    return [f"{figure:.0f}" for figure in figures]
 
 
 def run(settings: Settings) -> None:
@@ -39,9 +40,10 @@ def run(settings: Settings) -> None:
             "nothing": ["sleep", "2"],
             "yore log --grep": [settings.yore, "log", "--grep", "define", volume.root],
             "yore pack": [settings.yore, "pack", volume.root],
-            "4 MiB and fsync, 100 times": ["dd", "if=/dev/urandom", f"of={volume.root}/big", "bs=4M",
-                                           "count=100", "oflag=sync", "status=none"],
+            "4 MiB and fsync, 100 times": ["dd", "if=/dev/urandom", f"of={volume.root}/big",
+                                           "bs=4M", "count=100", "oflag=sync", "status=none"],
         }
         rows = [[name, *sample_during(command, volume.root / "probe")]
                 for name, command in commands.items()]
-    print_table("Microseconds for a 100-byte append", [["during", "samples", "median", "p99", "worst"], *rows])
+    print_table("Microseconds for a 100-byte append",
+                [["during", "samples", "median", "p99", "worst"], *rows])

@@ -1,4 +1,4 @@
-"""Costs in one volume at a tenth of its size and at its full size, with ten changes for each file."""
+"""Costs in one volume at a tenth of its size and at all of it, with ten changes a file."""
 import os
 import random
 import statistics
@@ -97,13 +97,15 @@ def measure(volume: Bare, files: int) -> dict[str, float]:
     groups = {"µs": [n for n in range(files) if n % 10], "µs, wide directory": range(0, files, 10)}
     for label, numbers in groups.items():
         sample = chance.sample(numbers, min(SAMPLES, len(numbers)))
-        figures |= {f"{name}, {label}": value for name, value in time_operations(volume, sample).items()}
+        for name, value in time_operations(volume, sample).items():
+            figures[f"{name}, {label}"] = value
     start = time.perf_counter()
     entries = len(os.listdir(volume.root / "wide"))
     figures["list, µs an entry"] = (time.perf_counter() - start) * 1e6 / entries
     figures["mount, ms"] = mount_milliseconds(volume)
     figures[f"recovery of {TAIL:,} changes, ms"] = recovery_milliseconds(volume)
-    figures["index bytes a change"] = int(volume.status("index_bytes")) / int(volume.status("moment")[1:])
+    changes = int(volume.status("moment")[1:])
+    figures["index bytes a change"] = int(volume.status("index_bytes")) / changes
     return figures
 
 
@@ -118,7 +120,8 @@ def idle(settings: Settings) -> None:
         wakes, writes = (after - earlier for after, earlier in zip(daemon.activity(), before))
     print_table("A small volume", [
         ["", "yore"], ["mount while empty, ms", f"{empty:.1f}"],
-        [f"wake-ups in {IDLE_SECONDS} idle seconds", str(wakes)], ["write calls in them", str(writes)]])
+        [f"wake-ups in {IDLE_SECONDS} idle seconds", str(wakes)],
+        ["write calls in them", str(writes)]])
 
 
 def run(settings: Settings) -> None:

@@ -82,6 +82,11 @@ struct found call_found_live(const struct call *call, const struct inode *inode)
     return found;
 }
 
+void call_forget_attributes(const struct call *call, fuse_ino_t node)
+{
+    fuse_lowlevel_notify_inval_inode(call->session->fuse, node, -1, 0);
+}
+
 int reply_done(struct call *call, int result)
 {
     TRY(result);

@@ -65,6 +65,13 @@ int call_refresh(struct call *call);
 double lifetime_seconds(enum lifetime lifetime);
 double call_attribute_seconds(const struct call *call);
 
+/*
+ * Makes the kernel ask for a node's attributes again, and ignore the answers that are on their way.
+ * It is for changes whose reply carries none. Where the kernel only marks them as old by itself, a
+ * late answer to an earlier question would stay in its cache.
+ */
+void call_forget_attributes(const struct call *call, fuse_ino_t node);
+
 /* These reply and give 0, unless they say otherwise. */
 int reply_done(struct call *call, int result); /* gives `result` if that is a failure */
 int reply_entry(struct call *call, struct slice name, const struct found *found);

@@ -178,7 +178,9 @@ static int set_attribute(struct call *call, struct slice name, const struct slic
     struct act act;
     TRY(call_act(call, &act));
     TRY(check_namespace(name));
-    return reply_done(call, live_set_attribute(&act, call->place.ino, name, value, flags));
+    TRY(live_set_attribute(&act, call->place.ino, name, value, flags));
+    call_forget_attributes(call, call->node);
+    return reply_done(call, 0);
 }
 
 static void on_setxattr(fuse_req_t request, fuse_ino_t node, const char *name, const char *value,

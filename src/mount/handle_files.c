@@ -4,12 +4,6 @@
 
 #define OPENED_TO_RUN 040 /* the kernel's __FMODE_EXEC */
 
-/* The reply to a write carries no attributes, so the kernel must be told to ask again. */
-static void forget_attributes(const struct call *call)
-{
-    fuse_lowlevel_notify_inval_inode(call->session->fuse, call->node, -1, 0);
-}
-
 static int open_handle(struct call *call, const struct place *place, struct fuse_file_info *file,
                        struct handle **handle)
 {
@@ -26,7 +20,7 @@ static int empty_file(struct call *call, const struct act *act, struct handle *h
     struct inode inode;
     TRY(live_set(act, handle->ino, handle, SET_SIZE, &(struct stat){0}, &inode));
     if (!caller_is_root(&call->caller))
-        forget_attributes(call); /* it may have been set-uid */
+        call_forget_attributes(call, call->node); /* it may have been set-uid */
     return 0;
 }
 
@@ -41,7 +35,8 @@ static int open_file(struct call *call, struct fuse_file_info *file)
     struct handle *handle = NULL;
     TRY(open_handle(call, &call->place, file, &handle));
     if (call_is_remote(call))
-        forget_attributes(call); /* or reads would stop at the size from before the refresh */
+        call_forget_attributes(
+            call, call->node); /* or reads would stop at the size from before the refresh */
     int result = file->flags & O_TRUNC ? empty_file(call, &act, handle) : 0;
     if (result < 0 || fuse_reply_open(call->request, file) < 0)
         handle_close(call->volume, handle);
@@ -63,6 +58,7 @@ static int create_file(struct call *call, struct slice name, mode_t mode,
     int result = live_make(&act, call->place.ino, name, &(struct making){.mode = mode}, &made);
     /* A restore has made the name since the kernel looked. This makes it look again. */
     TRY(result == -EEXIST && !(file->flags & O_EXCL) ? -ESTALE : result);
+    call_forget_attributes(call, call->node);
     struct found found = call_found_live(call, &made);
     struct handle *handle = NULL;
     TRY(open_handle(call, &found.place, file, &handle));
@@ -128,7 +124,7 @@ static int write_file(struct call *call, const struct fuse_file_info *file, uint
     struct outcome outcome;
     TRY(live_write(&act, handle, doubtful ? AT_END : offset, data, &outcome));
     if (outcome.mode_changed || outcome.offset != offset)
-        forget_attributes(call);
+        call_forget_attributes(call, call->node);
     else if (doubtful)
         handle->stale = false;
     if (file->flags & O_DIRECT && file->flags & O_DSYNC) /* no fsync follows such a write */
@@ -179,7 +175,7 @@ static int allocate(struct call *call, struct handle *handle, int mode, uint64_t
     TRY(call_act(call, &act));
     TRY(live_allocate(&act, handle, mode, offset, length, &outcome));
     if (outcome.mode_changed)
-        forget_attributes(call);
+        call_forget_attributes(call, call->node);
     return reply_done(call, 0);
 }
 
@@ -199,7 +195,7 @@ static int copy(struct call *call, const struct handle *from, uint64_t from_offs
     TRY(live_copy(&act, (struct source){from->line, from->ino, from->moment}, from_offset, to,
                   offset, length, &outcome));
     if (outcome.mode_changed)
-        forget_attributes(call);
+        call_forget_attributes(call, call->node);
     fuse_reply_write(call->request, outcome.length);
     return 0;
 }

@@ -44,6 +44,7 @@ static int make(struct call *call, struct slice name, struct making making)
     struct inode made;
     TRY(call_act(call, &act));
     TRY(live_make(&act, call->place.ino, name, &making, &made));
+    call_forget_attributes(call, call->node);
     struct found found = call_found_live(call, &made);
     return reply_entry(call, name, &found);
 }
@@ -80,6 +81,7 @@ static int link_to(struct call *call, fuse_ino_t node, struct slice name)
     else
         TRY(old.line == act.line ? live_link(&act, old.ino, call->place.ino, name, &linked)
                                  : -EXDEV);
+    call_forget_attributes(call, call->node);
     struct found found = call_found_live(call, &linked);
     return reply_entry(call, name, &found);
 }
@@ -133,6 +135,7 @@ static int remove_name(struct call *call, struct slice name, bool is_directory)
         return remove_version(call, name);
     TRY(call_act(call, &act));
     int result = live_remove(&act, call->place.ino, name, is_directory);
+    call_forget_attributes(call, call->node);
     if (result == -ENOENT && special_may_name(call->volume, &call->place, name))
         result = remove_special(call, name, is_directory);
     return reply_done(call, result);
@@ -160,6 +163,9 @@ static int move(struct call *call, struct slice name, fuse_ino_t to_parent, stru
     if (to.kind != PLACE_LIVE || to.line != act.line)
         return to.kind == PLACE_LIVE ? -EXDEV : -EROFS;
     int result = live_rename(&act, call->place.ino, name, to.ino, to_name, flags);
+    call_forget_attributes(call, call->node);
+    if (to_parent != call->node)
+        call_forget_attributes(call, to_parent);
     /* The kernel found the name, so if it is not real it is history. */
     bool special = special_may_name(call->volume, &call->place, name) ||
                    (flags & RENAME_EXCHANGE && special_may_name(call->volume, &to, to_name));

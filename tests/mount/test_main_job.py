@@ -10,7 +10,7 @@ from projects import PROGRAM, git
 
 def test_every_state_of_a_project_comes_back(volume, mnt, scratch):
     source, project, states = scratch / "source", mnt / "project", []
-    shutil.copytree(Path(__file__).parents[2] / "src", source / "src")
+    shutil.copytree(Path(__file__).parents[2] / "src/store", source / "src")
     populate(source, PROGRAM)
     (source / "latest").symlink_to("main.c")
 

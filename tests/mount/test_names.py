@@ -1,13 +1,28 @@
 """Directories, links, renames and special files."""
 
+import contextlib
 import os
 import socket
 import stat
+import subprocess
+import sys
+import time
 
 import pytest
 
 import linux
 from harness import listing, opened, outcome, populate, read
+
+# Asks the daemon for attributes again and again (AT_STATX_FORCE_SYNC), and is slow to hear it.
+RACER = """
+import ctypes, os, sys, time
+statx, result = ctypes.CDLL(None).statx, ctypes.create_string_buffer(256)
+print(flush=True)
+os.nice(19)
+while True:
+    statx(-100, os.fsencode(sys.argv[1]), 0x2000, 0x7ff, result)
+    time.sleep(0.001)
+"""
 
 
 def test_a_new_volume_is_empty(mnt):
@@ -180,3 +195,16 @@ def test_statfs_reports_the_disk_beneath(mnt, scratch):
     assert shown.f_namemax == 255
     assert shown.f_blocks * shown.f_frsize == beneath.f_blocks * beneath.f_frsize
     assert 0 < shown.f_bavail <= shown.f_bfree <= shown.f_blocks
+
+
+def test_a_racing_stat_does_not_leave_a_directory_out_of_date(mnt):
+    with contextlib.ExitStack() as racers:
+        for _ in range(3):
+            racer = racers.enter_context(
+                subprocess.Popen([sys.executable, "-c", RACER, mnt], stdout=subprocess.PIPE))
+            racers.callback(racer.kill)
+            racer.stdout.readline()
+        for count in range(1, 400):
+            (mnt / str(count)).mkdir()
+            time.sleep(0.0002)
+            assert mnt.stat().st_nlink == 2 + count

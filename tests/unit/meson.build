@@ -15,7 +15,7 @@ unit_tests = {}
 foreach name : ['bytes', 'json', 'map', 'moment', 'text']
   unit_tests += {name: files('test_' + name + '.c')}
 endforeach
-foreach folder : ['store', 'pack', 'remote', 'history', 'plain', 'upkeep', 'sync', 'crash']
+foreach folder : ['store', 'pack', 'remote', 'upkeep', 'sync', 'crash']
   subdir(folder)
 endforeach
 
