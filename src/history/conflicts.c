@@ -119,7 +119,7 @@ static int add_due(void *context, const struct inode *inode)
     AUTO_LOADED last = {0};
     TRY(timeline_load(search->view.reader, inode->change, &last));
     struct due due = {inode->ino, .actor = last.change.actor};
-    bool rm_runs = strncmp(due.actor.program, "rm", PROGRAM_SIZE) == 0 &&
+    bool rm_runs = strcmp(due.actor.program, "rm") == 0 &&
                    process_start((pid_t)due.actor.pid) >= 0;
     due.pause = rm_runs ? RM_PAUSE : REMOVAL_PAUSE;
     due.actor.machine = 0; /* this one */

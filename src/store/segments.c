@@ -168,6 +168,7 @@ int segments_create(struct segments *segments, uint64_t start, struct segment **
     LOCKED(&segments->lock);
     TRY(add(segments, start));
     *segment = find(segments, start);
+    assert(*segment);
     int result = use(segments, *segment, IO_CREATE);
     if (result < 0)
         forget(segments, start);

@@ -98,7 +98,7 @@ static void erased_bytes_are_not_taken_for_zeroes(void **state)
     AUTO_BUFFER copy = {0};
     put_bytes(&copy, buffer_slice(&fixture.files[0]));
     AUTO_BUFFER secret = {0};
-    put_bytes(&secret, slice_of(copy.data + 95 * KIB, KIB));
+    put_bytes(&secret, slice_of(fixture.files[0].data + 95 * KIB, KIB));
     memset(copy.data + 90 * KIB, 0, KIB);
     write_file(&fixture, 1, 0, slice_of(copy.data, 91 * KIB), true);
     pack_all(&fixture);
