@@ -3,8 +3,8 @@
 BUILD ?= build
 PREFIX ?= /usr/local
 OTHER_NAMES := wayback mount.wayback mount.yore vstat vrevert vextract vrm
-SANITIZED := $(BUILD)/sanitized
-SANITIZE := -Db_sanitize=address,undefined -Doptimization=0
+MAKE_SANITIZED = $(MAKE) BUILD=$(BUILD)/sanitized \
+	MESON_OPTIONS='-Db_sanitize=address,undefined -Doptimization=0'
 
 # Debian's pytest belongs to this interpreter, which may not be the first on PATH.
 PYTHON := /usr/bin/python3 -B
@@ -12,7 +12,8 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 SOAK_SECONDS ?= 1200
 PYTEST = $(AS_ROOT) env YORE=$(abspath $(BUILD))/yore SOAK_SECONDS=$(SOAK_SECONDS) $(PYTHON) -m pytest
 
-.PHONY: all run test check check-install fuzz soak soak-threads bench lint format install uninstall deb clean
+.PHONY: all run test check check-sample check-install fuzz soak soak-threads bench lint format \
+	install uninstall deb clean
 .NOTPARALLEL:
 
 all: $(BUILD)/build.ninja
@@ -25,15 +26,19 @@ $(BUILD)/build.ninja:
 run: packages-build all
 	scripts/demo $(BUILD)/yore $(if $(DIR),"$$DIR")
 
-test: lint check fuzz check-install
-	$(MAKE) check BUILD=$(SANITIZED) MESON_OPTIONS='$(SANITIZE)' UNIT_OPTIONS='--no-suite once'
+test: lint check fuzz
+	$(MAKE_SANITIZED) check-sample
 
 # The unit tests and the mount tests of one build.
 check: packages-test $(BUILD)/with-unit-tests all
-	meson test -C $(BUILD) --print-errorlogs $(UNIT_OPTIONS)
+	meson test -C $(BUILD) --print-errorlogs
 	$(PYTEST) -n 4 tests/mount
 	ninja -C $(BUILD) tests/unit/remote/driver
 	$(PYTEST) tests/s3
+
+check-sample: packages-test $(BUILD)/with-unit-tests all
+	meson test -C $(BUILD) --print-errorlogs --no-suite once
+	$(PYTEST) -n 3 $$(sed '/^#/d; s|^|tests/mount/|' tests/mount/sanitized.txt)
 
 fuzz: packages-test
 	BUILD=$(BUILD) scripts/fuzz
@@ -42,7 +47,8 @@ fuzz: packages-test
 check-install: packages-install
 	$(PYTEST) tests/install
 
-soak: packages-test $(BUILD)/with-unit-tests all
+soak: packages-test $(BUILD)/with-unit-tests all check-install
+	$(MAKE_SANITIZED) check
 	ninja -C $(BUILD) tests/unit/crash/test_cuts tests/unit/crash/test_failing
 	$(BUILD)/tests/unit/crash/test_cuts 100000
 	$(BUILD)/tests/unit/crash/test_failing 10

@@ -51,10 +51,10 @@ A directory's moment holds for all below it, and .@_MOMENT_ is the directory its
 _PATH_@versions
 	The old versions of a file, or of a directory's entries.
 
-\.verdisplay
+*.verdisplay*
 	Makes its directory list old versions beside the current files.
 
-\.yore
+*.yore*
 	In a mounted volume's root, and unlisted: at/_MOMENT_, snapshots/_NAME_ and
 	the writable clones/_NAME_. In an unmounted directory: its store.
 

@@ -20,7 +20,7 @@ from manual import ROOT, run_examples  # noqa: E402
 pytestmark = pytest.mark.timeout(900)
 
 # How the compiler optimises is not under test here.
-QUICK = {"DEB_BUILD_OPTIONS": "noopt nostrip parallel=2", "MESON_OPTIONS": "-Dbuildtype=plain"}
+QUICK = {"DEB_BUILD_OPTIONS": "noopt parallel=2", "MESON_OPTIONS": "-Dbuildtype=plain"}
 PROGRAM = """#include <yore.h>
 int main(void) { return yore_snapshot(yore_new(), "/", 0, 0) < 0 ? 0 : 1; }
 """
@@ -85,7 +85,7 @@ def check_completion(home):
         for shell in ("bash", "zsh"):
             press_tab([shell, "-i"], "yore restore v/f@x", "ylophone", home)
         offered = run("fish", "-c", "complete -C 'yore restore v/f --at x'", cwd=home,
-                      env={"HOME": str(home)})
+                      env={"HOME": str(home), "XDG_DATA_DIRS": "/usr/local/share:/usr/share"})
         assert offered.stdout == "xylophone\n"
     finally:
         run("yore", "unmount", volume)
