@@ -20,7 +20,7 @@ from manual import ROOT, run_examples  # noqa: E402
 pytestmark = pytest.mark.timeout(900)
 
 # How the compiler optimises is not under test here.
-QUICK = {"DEB_BUILD_OPTIONS": "noopt parallel=2", "MESON_OPTIONS": "-Dbuildtype=plain"}
+QUICK = {"DEB_BUILD_OPTIONS": "noopt noautodbgsym parallel=2", "MESON_OPTIONS": "-Dbuildtype=plain"}
 PROGRAM = """#include <yore.h>
 int main(void) { return yore_snapshot(yore_new(), "/", 0, 0) < 0 ? 0 : 1; }
 """
