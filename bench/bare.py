@@ -37,6 +37,11 @@ class Bare:
     def unmount(self) -> None:
         self.call("unmount", self.root)
 
+    def remount(self) -> None:
+        """Empties the daemon's caches, and the kernel's of the mount."""
+        self.unmount()
+        self.mount()
+
     def kill(self) -> None:
         os.kill(self.daemon().pid, signal.SIGKILL)
         subprocess.run(["fusermount3", "-uz", self.root], check=True)

@@ -4,17 +4,16 @@ import json
 import os
 import shutil
 import subprocess
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from bench import history_find
+from bench import history_find, rivals
 from bench.candidates import yore_bare
 from bench.history_find import EDITED, PER_DIRECTORY, SAMPLES, SIZES, fill
 from bench.report import median_with_spread, print_table, ratio
-from bench.settings import GIB, BenchError, Settings
+from bench.settings import BenchError, Settings
 
 SNAPSHOTS = 10_000
 CLONES = 100
@@ -52,18 +51,9 @@ def settle(root: Path) -> None:
 @contextmanager
 def btrfs(settings: Settings) -> Iterator[Path]:
     """A new subvolume, on a loop device over the scratch directory."""
-    with tempfile.TemporaryDirectory(dir=settings.scratch) as home:
-        image, top = Path(home, "image"), Path(home, "mount")
-        top.mkdir()
-        with image.open("wb") as file:
-            file.truncate(4 * GIB)
-        subprocess.run(["mkfs.btrfs", "-q", image], check=True, stdout=subprocess.DEVNULL)
-        subprocess.run(["mount", "-o", "loop", image, top], check=True)
-        try:
-            subprocess.run(["btrfs", "-q", "subvolume", "create", top / "tree"], check=True)
-            yield top / "tree"
-        finally:
-            subprocess.run(["umount", top], check=True)
+    with rivals.btrfs(settings) as mount:
+        subprocess.run(["btrfs", "-q", "subvolume", "create", mount.root / "tree"], check=True)
+        yield mount.root / "tree"
 
 
 def sample_btrfs(root: Path, turn: int) -> dict[str, float]:

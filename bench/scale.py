@@ -62,8 +62,7 @@ def time_operations(volume: Bare, numbers: list[int]) -> dict[str, float]:
         append(path)
     figures = {}
     for name, operation in OPERATIONS.items():
-        volume.unmount()
-        volume.mount()
+        volume.remount()
         for path in paths:
             os.stat(os.path.dirname(path))
         seconds = []

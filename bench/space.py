@@ -1,6 +1,5 @@
 """What packing saves and costs. `python3 -m bench.space [MEASURE…]` runs parts of it alone."""
 import argparse
-import json
 import os
 import random
 import shutil
@@ -10,14 +9,12 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
+from bench.bare import Bare, bare
 from bench.memory import watch_peak
-from bench.process import Process
 from bench.report import median_with_spread, print_table, ratio
 from bench.settings import GIB, MIB, BenchError, Settings
 from bench.space_edits import PATTERNS, Pattern, Saver
@@ -37,42 +34,10 @@ def bytes_under(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
-class Volume:
-    def __init__(self, settings: Settings, home: Path) -> None:
-        self.yore = settings.yore
-        self.store = home / "store"
-        self.root = home / "mount"
-        self.root.mkdir()
-
-    def mount(self) -> None:
-        call(self.yore, "mount", "--bare", self.store, self.root)
-
-    def unmount(self) -> None:
-        call(self.yore, "unmount", self.root)
-
-    def remount(self) -> None:
-        """Empties the daemon's caches, and the kernel's of the mount."""
-        self.unmount()
-        self.mount()
-
-    def status(self) -> Any:
-        return json.loads(call(self.yore, "status", "--json", self.root))
-
-    def pack(self) -> int:
-        """Returns the bytes of the store without its index."""
-        call(self.yore, "pack", self.root)
-        return bytes_under(self.store) - bytes_under(self.store / "index")
-
-
-@contextmanager
-def new_volume(settings: Settings) -> Iterator[Volume]:
-    with tempfile.TemporaryDirectory(dir=settings.scratch) as home:
-        volume = Volume(settings, Path(home))
-        volume.mount()
-        try:
-            yield volume
-        finally:
-            subprocess.run(["fusermount3", "-uzq", volume.root], check=False)
+def pack(volume: Bare) -> int:
+    """Returns the bytes of the store without its index."""
+    volume.call("pack", volume.root)
+    return bytes_under(volume.store) - bytes_under(volume.store / "index")
 
 
 def size_in_rcs_and_git(settings: Settings, pattern: Pattern, seed: int) -> tuple[int, int]:
@@ -95,20 +60,21 @@ def edits(settings: Settings) -> None:
         for seed in range(1, settings.rounds + 1):
             rivals = size_in_rcs_and_git(settings, pattern, seed)
             for by_rename in False, True:
-                with new_volume(settings) as volume:
+                with bare(settings) as volume:
                     path = volume.root / "f"
                     saves = pattern(Saver(path, by_rename), random.Random(seed), EDITS)
                     contents = [path.read_bytes() for _ in saves]
-                    size = volume.pack()
+                    size = pack(volume)
                     volume.remount()
                     if contents[:-1] != [Path(f"{path}@~{back}").read_bytes()
                                          for back in range(EDITS, 0, -1)]:
                         raise BenchError("a version did not read back")
-                    status = volume.status()
+                    status = {key: volume.status(key)
+                              for key in ("store_bytes", "index_bytes", "moment")}
                 rows.append([
                     f"{pattern.__name__}, {seed}, {'by rename' if by_rename else 'in place'}",
                     *(f"{figure:,}" for figure in (*rivals, size)), f"{size / min(rivals):.2f}",
-                    f"{status['store_bytes']:,}", f"{status['index_bytes']:,}",
+                    f"{int(status['store_bytes']):,}", f"{int(status['index_bytes']):,}",
                     status["moment"][1:]])
     print_table(f"Bytes to keep {EDITS + 1} versions", rows)
 
@@ -116,12 +82,12 @@ def edits(settings: Settings) -> None:
 def second_copy(settings: Settings) -> None:
     rows = [["", "one copy", "two", "added"]]
     for label, pack_between in ("packed one by one", True), ("packed together", False):
-        with new_volume(settings) as volume:
+        with bare(settings) as volume:
             call("cp", "-a", TREE, volume.root / "first")
             if pack_between:
-                one = volume.pack()
+                one = pack(volume)
             call("cp", "-a", TREE, volume.root / "second")
-            two = volume.pack()
+            two = pack(volume)
             call("diff", "-r", "--no-dereference", TREE, volume.root / "second")
         rows.append([label, f"{one:,}", f"{two:,}", f"{two / one - 1:.1%}"])
     print_table(f"Bytes for copies of {TREE}, which has {bytes_under(TREE):,}", rows)
@@ -134,15 +100,15 @@ def write_random(path: Path, size: int) -> None:
 
 
 def insertion(settings: Settings) -> None:
-    with new_volume(settings) as volume:
+    with bare(settings) as volume:
         old, new = volume.root / "f", volume.root / "f.tmp"
         write_random(old, GIB)
-        before = volume.pack()
+        before = pack(volume)
         with old.open("rb") as source, new.open("wb") as target:
             target.write(b"!")
             shutil.copyfileobj(source, target, 128 * 1024)
         new.replace(old)
-        after = volume.pack()
+        after = pack(volume)
         with old.open("rb") as current, open(f"{old}@~1", "rb") as previous:
             current.read(1)
             if any(current.read(MIB) != previous.read(MIB) for _ in range(GIB // MIB)):
@@ -152,7 +118,7 @@ def insertion(settings: Settings) -> None:
         ["yore", f"{before:,}", f"{after:,}", f"{after - before:,}"]])
 
 
-def milliseconds_to_read(volume: Volume, name: str) -> float:
+def milliseconds_to_read(volume: Bare, name: str) -> float:
     volume.remount()
     buffer = bytearray(MIB)
     start = time.perf_counter()
@@ -162,7 +128,7 @@ def milliseconds_to_read(volume: Volume, name: str) -> float:
     return (time.perf_counter() - start) * 1000
 
 
-def compare_reads(settings: Settings, volume: Volume, name: str, baseline: str) -> list[str]:
+def compare_reads(settings: Settings, volume: Bare, name: str, baseline: str) -> list[str]:
     pairs = [(milliseconds_to_read(volume, name), milliseconds_to_read(volume, baseline))
              for _ in range(3 * settings.rounds)]
     times, base_times = zip(*pairs)
@@ -173,10 +139,10 @@ def compare_reads(settings: Settings, volume: Volume, name: str, baseline: str) 
 def oldest(settings: Settings) -> None:
     rows = [["", "oldest", "newest", "oldest/newest"]]
     for pattern in PATTERNS:
-        with new_volume(settings) as volume:
+        with bare(settings) as volume:
             for _ in pattern(Saver(volume.root / "f", False), random.Random(1), LONG_HISTORY - 1):
                 pass
-            volume.pack()
+            pack(volume)
             rows.append([pattern.__name__,
                          *compare_reads(settings, volume, f"f@~{LONG_HISTORY - 1}", "f")])
     print_table(f"Milliseconds to read one of {LONG_HISTORY:,} packed versions", rows)
@@ -186,14 +152,14 @@ def fragmented(settings: Settings) -> None:
     rows = [["pages overwritten, fresh file", "fragmented", "fresh", "fragmented/fresh"]]
     pages = FRAGMENTED_SIZE // PAGE
     for count in pages // 10, pages:
-        with new_volume(settings) as volume:
+        with bare(settings) as volume:
             write_random(volume.root / "fresh", FRAGMENTED_SIZE)
-            volume.pack()
+            pack(volume)
             write_random(volume.root / "fragmented", FRAGMENTED_SIZE)
             with open(volume.root / "fragmented", "r+b", buffering=0) as file:
                 for page in random.Random(1).sample(range(pages), count):
                     os.pwrite(file.fileno(), os.urandom(PAGE), page * PAGE)
-            volume.pack()
+            pack(volume)
             write_random(volume.root / "logged", FRAGMENTED_SIZE)
             for label, fresh in ("packed", "fresh"), ("in the log", "logged"):
                 rows.append([f"{count / pages:.0%}, {label}",
@@ -201,15 +167,15 @@ def fragmented(settings: Settings) -> None:
     print_table(f"Milliseconds to read a packed file of {FRAGMENTED_SIZE // MIB} MiB", rows)
 
 
-def pack_watched(volume: Volume) -> list[float]:
+def pack_watched(volume: Bare) -> list[float]:
     """Seconds, processor seconds, and the daemon's peak of anonymous MiB."""
-    daemon = Process(volume.status()["pid"])
+    daemon = volume.daemon()
     finished = threading.Event()
     with ThreadPoolExecutor(1) as watcher:
         peak = watcher.submit(watch_peak, daemon, finished)
         start, used = time.perf_counter(), daemon.cpu_seconds()
         try:
-            volume.pack()
+            pack(volume)
         finally:
             finished.set()
         return [time.perf_counter() - start, daemon.cpu_seconds() - used, peak.result() / MIB]
@@ -233,12 +199,12 @@ def scaling(settings: Settings) -> None:
     rows = [["", "seconds", "CPU seconds", "peak MiB", "written for one more byte"]]
     for label, write in ("192 MiB", write_large_files), ("100,000 writes", write_small_pieces):
         for scale in 1, 10:
-            with new_volume(settings) as volume:
+            with bare(settings) as volume:
                 write(volume.root, scale)
                 figures = pack_watched(volume)
                 old = set((volume.store / "packs").glob("*-*"))
                 (volume.root / "one").write_bytes(b"1")
-                volume.pack()
+                pack(volume)
                 new = set((volume.store / "packs").glob("*-*")) - old
                 rows.append([f"{scale} × {label}", *(f"{figure:.1f}" for figure in figures),
                              f"{sum(path.stat().st_size for path in new):,}"])

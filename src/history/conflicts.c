@@ -119,8 +119,7 @@ static int add_due(void *context, const struct inode *inode)
     AUTO_LOADED last = {0};
     TRY(timeline_load(search->view.reader, inode->change, &last));
     struct due due = {inode->ino, .actor = last.change.actor};
-    bool rm_runs = strcmp(due.actor.program, "rm") == 0 &&
-                   process_start((pid_t)due.actor.pid) >= 0;
+    bool rm_runs = strcmp(due.actor.program, "rm") == 0 && process_start((pid_t)due.actor.pid) >= 0;
     due.pause = rm_runs ? RM_PAUSE : REMOVAL_PAUSE;
     due.actor.machine = 0; /* this one */
     TRY(timeline_each(search->view, inode->change - 1, NEWEST_FIRST, find_removal, &due));
