@@ -5,6 +5,8 @@
 #include "mount/shells.h"
 #include "plain/plain.h"
 
+#define UNWRITTEN_SHOWN 10
+
 static int open_plain(struct mount *mount, struct error *error)
 {
     const struct plain_options *options = &mount->plain_options;
@@ -96,6 +98,19 @@ static int add_conflict(void *context, const struct plain_conflict *conflict)
         (int)conflict->path.size, conflict->path.data, conflict->mount_side, conflict->plain_side);
 }
 
+struct unwritten {
+    json_t *status;
+    unsigned shown;
+};
+
+static int add_unwritten(void *context, struct slice path, int failure)
+{
+    struct unwritten *unwritten = context;
+    TRY(status_add_line(unwritten->status, "Unwritten", "'%.*s': %s", (int)path.size, path.data,
+                        strerror(failure)));
+    return ++unwritten->shown == UNWRITTEN_SHOWN;
+}
+
 static int add_status(struct request *request, json_t *status)
 {
     struct mount *mount = request->mount;
@@ -123,11 +138,12 @@ static int add_status(struct request *request, json_t *status)
                                strerror(-now.failure)));
     if (now.owed)
         TRY(status_add_problem(status,
-                               "files that could not be written to the plain copy yet, for want of "
-                               "room or for an I/O error:  %" PRIu64,
+                               "names that could not be written or removed in the plain copy yet: "
+                               "%" PRIu64,
                                now.owed));
     if (!volume_is_owner(request->volume, &request->caller))
         return 0;
+    TRY(plain_unwritten(&reader, add_unwritten, &(struct unwritten){.status = status}));
     return plain_conflicts(&reader, add_conflict,
                            &(struct listing){status, json_object_get(plain, "conflicts")});
 }

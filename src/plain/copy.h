@@ -59,7 +59,8 @@ struct copy {
     bool mending; /* a crash may have left modes lifted */
 
     struct map owed; /* inodes for the next pass to write out, each with the errno that failed it */
-    bool wants_scan; /* the follower has met the user's changes */
+    struct map leftovers; /* see plain/leftover.h */
+    bool wants_scan;      /* the follower has met the user's changes */
     unsigned lacks_told;
     uint64_t conflicts;
     struct map failures_told; /* by errno */
@@ -75,6 +76,12 @@ struct copy {
 static inline struct view copy_view(struct copy *copy, uint64_t moment)
 {
     return view_of(&copy->reader, MAIN_LINE, moment);
+}
+
+/* How many names are behind the base, at least. */
+static inline uint64_t copy_owing(const struct copy *copy)
+{
+    return max_u64(copy->owed.count, copy->leftovers.count);
 }
 
 /* Takes a new reader, so that values from earlier queries are void. Not within a query. */

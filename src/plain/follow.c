@@ -17,15 +17,18 @@ static int carry_out(struct pass *pass)
     TRY(files_clear(pass));
     TRY(files_refresh(pass));
     TRY(files_make_way(pass));
+    TRY(leftovers_remove(pass, true));
     TRY(directories_place(pass));
     TRY(files_place(pass));
     TRY(files_sweep(pass));
+    TRY(leftovers_remove(pass, false));
     TRY(directories_remove(pass));
     TRY(pass_remove_staging(pass));
     TRY(directories_dress(pass));
     /* What the pass that was cut short wrote may not be on the disk either. */
     TRY(pass->resumed ? system_result(syncfs(pass->copy->options.directory)) : 0);
     TRY(pass_sync(pass));
+    TRY(leftovers_settle(pass));
     return nodes_mend(pass->copy);
 }
 
@@ -55,7 +58,7 @@ static int run_pass(struct copy *copy, uint64_t goal, bool resumed)
     CLEANUP(pass_free) struct pass pass = {copy, standing->base, goal, .resumed = resumed};
     copy_renew(copy);
     TRY(pass_plan(&pass));
-    if (pass.marks.count) {
+    if (pass.marks.count || copy->leftovers.count) {
         standing->goal = goal;
         TRY(resumed ? 0 : standing_save(copy));
         TRY(store_sync(copy->store));
@@ -144,7 +147,7 @@ int follow_to(struct copy *copy, uint64_t moment)
     struct standing *standing = &copy->standing;
     TRY(copy->mending ? nodes_mend(copy) : 0);
     TRY(standing->goal ? run_pass(copy, standing->goal, true) : 0);
-    for (bool owing = copy->owed.count; owing || standing->base < moment;) {
+    for (bool owing = copy_owing(copy); owing || standing->base < moment;) {
         uint64_t goal = 0;
         TRY(choose_goal(copy, max_u64(moment, standing->base), &goal));
         bool is_last = goal >= moment;

@@ -5,6 +5,6 @@
 
 /*
  * Brings the files to `moment` or beyond, after finishing a pass that was cut short, and writes out
- * copy->owed. A file that cannot be written is reported and passed over.
+ * copy->owed. A file that cannot be written becomes a leftover.
  */
 int follow_to(struct copy *copy, uint64_t moment);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <xxhash.h>
 
+#include "plain/leftover.h"
 #include "store/timeline.h"
 #include "volume/path.h"
 
@@ -12,7 +13,6 @@
 #define PLACED slice_text("plain/placed")
 #define NONE slice_text("plain/none")
 #define STAMPS "plain/s/"
-#define LEFTOVER "plain/leftover/"
 #define LIFT "plain/lift/"
 #define FORMER "plain/former/"
 #define PRESENT_VALUE slice_of("\1", 1)
@@ -77,8 +77,8 @@ int plain_needs(struct reader *reader, struct plain_needs *needs)
     struct standing standing;
     int result = standing_load(reader, &standing);
     free(standing.owed.items);
-    *needs = (struct plain_needs){standing.base, max_u64(standing.base, standing.goal)};
-    return or_absent(result);
+    *needs = (struct plain_needs){standing.base, .to = max_u64(standing.base, standing.goal)};
+    return result < 0 ? or_absent(result) : leftovers_need(reader, needs);
 }
 
 uint64_t stamp_of(const struct stat *status, uint64_t change, unsigned lacks)
@@ -171,21 +171,6 @@ void stamps_discard(struct copy *copy)
 {
     map_free_pointers(&copy->pending);
     copy->has_recent = false;
-}
-
-int leftover_set(struct copy *copy, const struct stat *status, bool is_leftover)
-{
-    struct note_name name;
-    TRY(store_put_note(copy->store, name_note(&name, LEFTOVER, stamp_of(status, 0, 0)),
-                       is_leftover ? PRESENT_VALUE : NO_DATA));
-    copy_renew(copy);
-    return 0;
-}
-
-int leftover_is(struct copy *copy, const struct stat *status)
-{
-    struct note_name name;
-    return has_note(&copy->reader, name_note(&name, LEFTOVER, stamp_of(status, 0, 0)));
 }
 
 int lift_note(struct copy *copy, const struct stat *status)

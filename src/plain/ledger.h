@@ -45,10 +45,6 @@ int stamp_put(struct copy *copy, uint64_t ino, uint64_t stamp);
 int stamps_save(struct copy *copy);
 void stamps_discard(struct copy *copy);
 
-/* A file stops being a leftover as soon as it is touched. leftover_is gives 1 or 0. */
-int leftover_set(struct copy *copy, const struct stat *status, bool is_leftover);
-int leftover_is(struct copy *copy, const struct stat *status);
-
 /* Durably notes the mode that a file has, before more permission is added to it. */
 int lift_note(struct copy *copy, const struct stat *status);
 int lifts_load(struct copy *copy);

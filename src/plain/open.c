@@ -2,6 +2,7 @@
 #include <fcntl.h>
 
 #include "plain/ledger.h"
+#include "plain/leftover.h"
 #include "plain/node.h"
 #include "plain/scan.h"
 #include "plain/state.h"
@@ -147,6 +148,7 @@ static int load(struct copy *copy, uint64_t identity, struct error *error)
 {
     copy_renew(copy);
     TRY(lifts_load(copy));
+    TRY(leftovers_load(copy));
     copy->mending = copy->lifts.count;
     free(copy->standing.owed.items);
     int result = standing_load(&copy->reader, &copy->standing);

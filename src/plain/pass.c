@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "plain/ledger.h"
+#include "plain/leftover.h"
 
 #define STAGING "staging"
 #define ASIDE_SUFFIX ".conflict-%u"
@@ -243,6 +244,14 @@ int pass_sync(struct pass *pass)
     return whole ? system_result(syncfs(pass->copy->options.directory)) : 0;
 }
 
+/* Better under its old name than not at all, unless it is the room that is lacking. */
+int pass_kept_for(const struct pass *pass, uint64_t ino)
+{
+    const struct map_slot *owed = map_find(&pass->copy->owed, ino);
+    int result = owed && pass_marks(pass, ino) & MARK_FAILED ? -(int)owed->number : 0;
+    return is_out_of_space(result) ? 0 : result;
+}
+
 int pass_give_up(struct pass *pass, const struct turn *turn, uint64_t ino, int result)
 {
     struct copy *copy = pass->copy;
@@ -254,9 +263,11 @@ int pass_give_up(struct pass *pass, const struct turn *turn, uint64_t ino, int r
         bool has_other_names = !S_ISDIR(state.inode.mode) && state.inode.links > 1;
         TRY(stamp_put(copy, ino, has_other_names ? STAMP_SEEN | LACKS_LINKS : 0));
         TRY(pass_mark(pass, ino, MARK_FAILED));
-        bool may_pass = is_out_of_space(result) || result == -EIO;
-        TRY(may_pass ? map_put_number(&copy->owed, ino, (uint64_t)-result) : 0);
+        TRY(map_put_number(&copy->owed, ino, (uint64_t)-result));
     }
+    const struct leftover leftover = {step_of(turn->directory, slice_text(turn->name)), turn->old,
+                                      pass->base, .goal = pass->goal};
+    TRY(leftover_fail(copy, leftover, result));
     if (map_find(&copy->failures_told, (uint64_t)-result))
         return 0;
     TRY(map_put_number(&copy->failures_told, (uint64_t)-result, 1));

@@ -110,7 +110,10 @@ int pass_remove_staging(struct pass *pass);
 void pass_will_sync(struct pass *pass, const struct node *node);
 int pass_sync(struct pass *pass);
 
-/* Reports that a name cannot be given to `ino`, or taken if that is 0. Local failures give 0. */
+/* The failure for which an inode should keep a name that it has lost, or 0. */
+int pass_kept_for(const struct pass *pass, uint64_t ino);
+
+/* Notes that a name cannot be given to `ino`, or taken if that is 0. Local failures give 0. */
 int pass_give_up(struct pass *pass, const struct turn *turn, uint64_t ino, int result);
 
 /* plain/pass_files.c: all that is not a directory. In the order of the pass: */
@@ -176,6 +179,20 @@ int directories_dress(struct pass *pass);
 
 /* Renames a directory that is in the way, within its parent, until its own turn. */
 int directories_park(struct pass *pass, const struct turn *turn, struct node *parent);
+
+/* plain/pass_leftovers.c */
+
+/* Removes those whose names are wanted for something else, or else the others. */
+int leftovers_remove(struct pass *pass, bool in_the_way);
+
+/* The failure that has kept a leftover at the turn's name in this pass, or 0. */
+int leftovers_block(const struct pass *pass, const struct turn *turn);
+
+/* The same for any name in a directory, or with 0 anywhere. */
+int leftovers_within(const struct pass *pass, uint64_t directory);
+
+/* Drops the notes of the names that are now right. The files must be durable. */
+int leftovers_settle(struct pass *pass);
 
 /* plain/rescue.c: both sides have changed a name. */
 

@@ -7,6 +7,7 @@
 #include <stdio.h>
 
 #include "plain/ledger.h"
+#include "plain/leftover.h"
 #include "plain/pass.h"
 
 struct order ARRAY(struct turn *);
@@ -154,16 +155,14 @@ static int move(struct pass *pass, const struct turn *turn, struct node *parent,
     TRY(pass_alter(pass, turn->new, &moving)); /* for its ".." */
     if (fstatat(parent->fd, turn->name, &status, AT_SYMLINK_NOFOLLOW) == 0)
         TRY(pass_set_aside(pass, turn->directory, parent, turn->name, turn->name));
-    int result = system_result(renameat(source.fd, from->name, parent->fd, turn->name));
-    if (result < 0 && !is_out_of_space(result) && is_local(pass->copy, result))
-        TRY(leftover_set(pass->copy, &moving.status, true));
-    return result;
+    return system_result(renameat(source.fd, from->name, parent->fd, turn->name));
 }
 
 static int place(struct pass *pass, const struct turn *turn)
 {
     AUTO_NODE parent = {0};
     struct step from;
+    TRY(leftovers_block(pass, turn));
     TRY(pass_open(pass, turn->directory, true, &parent));
     TRY(directories_park(pass, turn, &parent));
     int result = pass_place(pass, turn->new, &from);
@@ -181,6 +180,14 @@ static int place(struct pass *pass, const struct turn *turn)
     return pass_set_place(pass, turn->new, step_of(turn->directory, slice_text(turn->name)));
 }
 
+/* Notes that a directory stays where it is. */
+static int leave_behind(struct pass *pass, uint64_t ino, int failure)
+{
+    struct leftover leftover = {.ino = ino, .moment = pass->base, .goal = pass->goal};
+    int result = pass_place(pass, ino, &leftover.step);
+    return result < 0 ? or_absent(result) : leftover_fail(pass->copy, leftover, failure);
+}
+
 struct abandoning {
     struct pass *pass;
     struct numbers directories;
@@ -189,13 +196,16 @@ struct abandoning {
 static int abandon_entry(void *context, const struct entry *entry)
 {
     struct abandoning *abandoning = context;
-    TRY(stamp_put(abandoning->pass->copy, entry->target, 0));
+    struct copy *copy = abandoning->pass->copy;
+    TRY(stamp_put(copy, entry->target, 0));
+    TRY(map_put_number(&copy->owed, entry->target, 0));
     return S_ISDIR(entry->type) ? array_push(&abandoning->directories, entry->target) : 0;
 }
 
 /* The files lack all that is below a directory that could not get its name. */
-static int abandon(struct pass *pass, uint64_t ino)
+static int abandon(struct pass *pass, uint64_t ino, int failure)
 {
+    TRY(leave_behind(pass, ino, failure));
     TRY(pass_set_place(pass, ino, (struct step){0}));
     struct abandoning abandoning = {.pass = pass};
     struct numbers *left = &abandoning.directories;
@@ -220,7 +230,7 @@ int directories_place(struct pass *pass)
         TRY(pass_give_up(pass, turn, turn->new, result));
         if (S_ISDIR(turn->old_type) || pass_marks(pass, turn->new) & MARK_OLD)
             TRY(placed_note(pass->copy, pass->goal, i + 1));
-        TRY(result < 0 ? abandon(pass, turn->new) : copy_step(pass->copy, 0));
+        TRY(result < 0 ? abandon(pass, turn->new, result) : copy_step(pass->copy, 0));
     }
     return 0;
 }
@@ -235,11 +245,7 @@ static int remove_directory(struct pass *pass, const struct turn *turn)
     TRY(pass_alter(pass, step.directory, &pass->current));
     if (unlinkat(pass->current.fd, step.name, AT_REMOVEDIR) == 0)
         return 0;
-    int result = last_error();
-    if (result != -ENOTEMPTY && result != -EEXIST) {
-        TRY(leftover_set(pass->copy, &status, true));
-        return result;
-    }
+    TRY(errno == ENOTEMPTY || errno == EEXIST ? leftovers_within(pass, turn->old) : last_error());
     pass->copy->wants_scan = true;
     if (strcmp(step.name, turn->name) == 0)
         return 0;
@@ -252,8 +258,12 @@ int directories_remove(struct pass *pass)
     TRY(list_turns(pass, false, &order));
     for (size_t i = order.count; i-- > 0;) {
         const struct turn *turn = order.items[i];
-        if (!(pass_marks(pass, turn->old) & MARK_WANTED))
-            TRY(pass_give_up(pass, turn, 0, or_absent(remove_directory(pass, turn))));
+        bool goes = !(pass_marks(pass, turn->old) & MARK_WANTED);
+        int result = goes ? or_absent(remove_directory(pass, turn)) : 0;
+        /* If the name has passed on, the directory is parked, and only that place is behind. */
+        TRY(result < 0 && is_local(pass->copy, result) && turn->new
+                ? leave_behind(pass, turn->old, result)
+                : pass_give_up(pass, turn, 0, result));
         TRY(copy_step(pass->copy, 0));
     }
     node_close(&pass->current);

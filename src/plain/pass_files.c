@@ -5,6 +5,7 @@
 
 #include "plain/bytes.h"
 #include "plain/ledger.h"
+#include "plain/leftover.h"
 #include "plain/pass.h"
 
 static int judge_bytes(struct pass *pass, struct node *node, struct verdict *verdict)
@@ -56,17 +57,12 @@ int files_can_spare(struct pass *pass, struct node *node, const struct turn *tur
                     struct verdict *old)
 {
     *old = (struct verdict){HOLDS_OTHER};
-    int left_over = leftover_is(pass->copy, &node->status);
+    int left_over =
+        S_ISDIR(node->status.st_mode) ? 0 : leftover_is(node, turn->directory, turn->name);
     if (left_over)
         return left_over < 0 ? left_over : 1;
     TRY(files_judge(pass, node, turn->old, old));
     return old->holding != HOLDS_OTHER;
-}
-
-static int keep_as_leftover(struct pass *pass, struct node *node)
-{
-    TRY(node_settle(node));
-    return leftover_set(pass->copy, &node->status, true);
 }
 
 /* What the user has changed stays, for a scan to find. */
@@ -92,14 +88,10 @@ static int remove_name(struct pass *pass, const struct turn *turn)
     int spare = files_can_spare(pass, &node, turn, &verdict);
     if (spare <= 0)
         return spare < 0 ? spare : leave_to_scan(pass, turn);
-    /* Better under its old name than not at all, unless it is the room that is lacking. */
-    if (pass_marks(pass, turn->old) & MARK_FAILED && !map_find(&pass->copy->owed, turn->old))
-        return keep_as_leftover(pass, &node);
+    TRY(pass_kept_for(pass, turn->old));
     TRY(pass_alter(pass, turn->directory, &pass->current));
-    int result = system_result(unlinkat(pass->current.fd, turn->name, 0));
-    if (result < 0)
-        TRY(keep_as_leftover(pass, &node));
-    return result == 0 && node.status.st_nlink > 1 ? files_restamp(pass, &node, &verdict) : result;
+    TRY(system_result(unlinkat(pass->current.fd, turn->name, 0)));
+    return node.status.st_nlink > 1 ? files_restamp(pass, &node, &verdict) : 0;
 }
 
 static int remove_turn(struct pass *pass, struct turn *turn)
@@ -160,6 +152,17 @@ static int write_patch(struct pass *pass, struct node *node, const struct state 
     return system_result(ftruncate(fd, (off_t) new->inode.size));
 }
 
+/* A patch that fails leaves the file half written under each of its names. */
+static int note_torn(struct pass *pass, uint64_t ino)
+{
+    AUTO_ARRAY struct steps names = {0};
+    TRY(path_names(copy_view(pass->copy, pass->base), ino, &names));
+    for (size_t i = 0; i < names.count; i++)
+        TRY(leftover_set(pass->copy, &(struct leftover){names.items[i], ino, pass->base, pass->goal,
+                                                        .torn = true}));
+    return 0;
+}
+
 /* If the stamp did not fit, the user may have changed metadata that the mount did not. */
 static int dress(struct pass *pass, struct node *node, struct verdict *verdict, bool rewritten)
 {
@@ -213,7 +216,7 @@ static int refresh_name(struct pass *pass, const struct step *step, const struct
     TRY(node_grant(&pass->current, S_IXUSR));
     TRY(system_result(fstatat(pass->current.fd, step->name, &status, AT_SYMLINK_NOFOLLOW)));
     TRY(node_open(&pass->current, step->name, status.st_mode, &node));
-    int left_over = leftover_is(pass->copy, &node.status);
+    int left_over = leftover_is(&node, step->directory, step->name);
     if (left_over || (node.status.st_mode ^ new->inode.mode) & S_IFMT)
         return left_over < 0 ? left_over : 0;
     TRY(files_judge(pass, &node, new->inode.ino, &verdict));
@@ -232,7 +235,7 @@ static int refresh_name(struct pass *pass, const struct step *step, const struct
     if (rewritten && verdict.holding != HOLDS_GOAL) {
         int result = write_patch(pass, &node, new, patch);
         if (result < 0 && is_local(pass->copy, result))
-            return keep_as_leftover(pass, &node);
+            return note_torn(pass, new->inode.ino);
         TRY(result);
     }
     if (!verdict.fits || verdict.holding != HOLDS_GOAL)

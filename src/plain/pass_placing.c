@@ -198,26 +198,18 @@ static int install(struct pass *pass, const struct turn *turn, bool is_last, boo
     return files_restamp(pass, &node, &verdict);
 }
 
-/* If the new file cannot come, the old one must not be taken for an edit. */
 static int place(struct pass *pass, const struct turn *turn, bool is_last, int failure)
 {
     CLEANUP(occupant_close) struct occupant occupant = {0};
     struct node *node = &occupant.node;
+    TRY(leftovers_block(pass, turn));
     TRY(pass_visit(pass, turn->directory, true));
     TRY(clear_name(pass, turn, &occupant));
     if (occupant.stays)
         return 0;
-    int result = failure ? failure : install(pass, turn, is_last, node->copy != NULL);
-    if (!node->copy)
-        return result;
-    if (result == 0) {
-        int left_over = leftover_is(pass->copy, &node->status);
-        TRY(left_over > 0 ? leftover_set(pass->copy, &node->status, false) : left_over);
-        return node->status.st_nlink > 1 ? files_restamp(pass, node, &occupant.verdict) : 0;
-    }
-    TRY(node_settle(node));
-    TRY(leftover_set(pass->copy, &node->status, true));
-    return result;
+    TRY(failure ? failure : install(pass, turn, is_last, node->copy != NULL));
+    return node->copy && node->status.st_nlink > 1 ? files_restamp(pass, node, &occupant.verdict)
+                                                   : 0;
 }
 
 static bool gains_file(const struct turn *turn)

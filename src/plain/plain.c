@@ -14,6 +14,7 @@
 #define BUSY_TICKS 30 /* then it follows anyway, one tick behind */
 #define RETRY_DELAY (30 * SECOND)
 #define NICENESS 10
+#define CAUSES_SIZE 256 /* of the names in a message, roughly */
 
 /* A scan can leave work for the follower, and that can turn up more for a scan. */
 #define SCAN_ROUNDS 3
@@ -27,6 +28,7 @@ void plain_free(struct plain *plain)
     free(copy->standing.owed.items);
     map_free(&copy->lifts);
     map_free(&copy->owed);
+    map_free_pointers(&copy->leftovers);
     map_free(&copy->failures_told);
     free(plain);
 }
@@ -44,7 +46,7 @@ static int follow(struct plain *plain, uint64_t moment)
     struct copy *copy = &plain->copy;
     int result = HEALING(copy->store, follow_once(copy, moment));
     plain->moment = copy->standing.base;
-    plain->owed = copy->owed.count;
+    plain->owed = copy_owing(copy);
     plain->failure = result == -ECANCELED ? 0 : result;
     return result;
 }
@@ -131,7 +133,7 @@ static void follow_in_background(struct plain *plain, uint64_t moment)
                     scan_once(copy, &(struct scan_request){.actor = caller_self().actor}, &counts));
         copy->progress = (struct progress){0};
         plain->moment = copy->standing.base;
-        plain->owed = copy->owed.count;
+        plain->owed = copy_owing(copy);
     }
     if (result < 0 && result != before && result != -ECANCELED)
         report(&copy->options.reporter, "cannot keep the plain copy in %s up to date: %s",
@@ -195,20 +197,35 @@ void plain_stop(struct plain *plain)
         worker_stop(&plain->follower);
 }
 
+static int name_unwritten(void *context, struct slice path, int failure)
+{
+    struct buffer *causes = context;
+    if (causes->size > CAUSES_SIZE) {
+        put_format(causes, "; and more");
+        return 1;
+    }
+    put_format(causes, "%s'%.*s': %s", causes->size ? "; " : "",
+               (int)min_u64(path.size, CAUSES_SIZE), path.data, strerror(failure));
+    return 0;
+}
+
 int plain_close(struct plain *plain, struct error *error)
 {
     if (!plain)
         return 0;
     struct copy *copy = &plain->copy;
+    AUTO_BUFFER causes = {0};
     int result = follow_to_head(plain);
-    const struct map_slot *owed = map_next(&copy->owed, NULL);
-    if (result == 0 && owed)
-        result = owed->number ? -(int)owed->number : -EIO;
+    if (result == 0 && copy_owing(copy)) {
+        result = -EIO;
+        copy_renew(copy);
+        plain_unwritten(&copy->reader, name_unwritten, &causes);
+    }
     if (result < 0)
         error_format(error, 0,
                      "the plain copy in %s is not up to date (%s); keep the store, which has "
                      "everything, and mount it again once that is put right",
-                     copy->options.path, strerror(-result));
+                     copy->options.path, causes.size ? buffer_text(&causes) : strerror(-result));
     plain_free(plain);
     return result;
 }

@@ -78,12 +78,16 @@ int plain_scan(struct plain *plain, const struct scan_request *request, struct s
 
 struct plain_status {
     uint64_t moment; /* the files hold this one */
-    uint64_t owed;   /* files that could not be written, and will be tried again */
+    uint64_t owed;   /* names that could not be written or removed, and will be tried again */
     int failure;     /* why the last attempt to follow failed, or 0 */
 };
 
 /* It does not wait for the follower. */
 struct plain_status plain_status(struct plain *plain);
+
+/* The names that could not be written or removed, each with its errno. A result but 0 ends it. */
+typedef int (*plain_unwritten_fn)(void *context, struct slice path, int failure);
+int plain_unwritten(struct reader *reader, plain_unwritten_fn each, void *context);
 
 /* A file that both sides changed. */
 struct plain_conflict {
@@ -104,6 +108,7 @@ int plain_dismiss_conflicts(struct plain *plain);
 struct plain_needs {
     uint64_t from;
     uint64_t to;
+    bool between; /* so must all moments between the two */
 };
 
 int plain_needs(struct reader *reader, struct plain_needs *needs);

@@ -1,4 +1,5 @@
 /* What a pass has to do. */
+#include "plain/leftover.h"
 #include "plain/pass.h"
 #include "store/timeline.h"
 
@@ -126,11 +127,27 @@ static int plan_from_states(struct pass *pass)
 static int plan_owed(struct pass *pass, uint64_t ino)
 {
     AUTO_ARRAY struct steps names = {0};
+    if (pass_marks(pass, ino) & MARK_OWED)
+        return 0;
     TRY(pass_mark(pass, ino, MARK_OWED));
     TRY(path_names(copy_view(pass->copy, pass->goal), ino, &names));
     for (size_t i = 0; i < names.count; i++)
         TRY(pass_add_turn(pass, names.items[i].directory, slice_text(names.items[i].name)));
     return copy_step(pass->copy, 0);
+}
+
+/* Every pass tries them again. */
+static int plan_leftovers(struct pass *pass)
+{
+    for (const struct map_slot *slot = NULL; (slot = map_next(&pass->copy->leftovers, slot));) {
+        struct leftover *leftover = slot->pointer;
+        struct entry entry;
+        leftover->failed = false;
+        TRY(look_up(pass, pass->goal, leftover->step.directory, slice_text(leftover->step.name),
+                    &entry));
+        TRY(entry.target ? plan_owed(pass, entry.target) : 0);
+    }
+    return 0;
 }
 
 static int by_position(const void *first, const void *second)
@@ -161,6 +178,7 @@ int pass_plan(struct pass *pass)
     const struct numbers *owed = &pass->copy->standing.owed;
     for (size_t i = 0; i < owed->count; i++)
         TRY(plan_owed(pass, owed->items[i]));
+    TRY(plan_leftovers(pass));
     join_stretches(pass);
     return 0;
 }

@@ -2,6 +2,7 @@
 #include "plain/batch.h"
 #include "plain/bytes.h"
 #include "plain/ledger.h"
+#include "plain/leftover.h"
 #include "plain/pass.h"
 
 #define READ_ATTEMPTS 3
@@ -50,6 +51,13 @@ static int give_name(struct edit *edit, const struct turn *turn, uint64_t ino)
     return edit_commit(edit, NO_DATA);
 }
 
+/* Should the file prove impossible to replace, it is not saved again at each attempt. */
+static int note_saved(struct copy *copy, const struct turn *turn, uint64_t ino, uint64_t moment)
+{
+    return leftover_set(copy, &(struct leftover){step_of(turn->directory, slice_text(turn->name)),
+                                                 ino, moment, .goal = moment});
+}
+
 /* No writer may come between the two changes, or it would write to the wrong file. */
 static int enter_history(struct copy *copy, const struct turn *turn, uint64_t ino, bool wins)
 {
@@ -66,6 +74,7 @@ static int enter_history(struct copy *copy, const struct turn *turn, uint64_t in
     }
     edit_end(&edit);
     TRY(conflict_note(copy, number - 1, number));
+    TRY(wins ? 0 : note_saved(copy, turn, ino, number));
     TRY(store_sync(copy->store));
     copy_renew(copy);
     return volume_announce(copy->volume, number - 1, number + !wins);

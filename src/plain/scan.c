@@ -6,6 +6,7 @@
 #include "plain/batch.h"
 #include "plain/bytes.h"
 #include "plain/ledger.h"
+#include "plain/leftover.h"
 #include "store/content.h"
 #include "volume/path.h"
 
@@ -299,7 +300,7 @@ static int visit_node(struct scan *scan, const struct visit *visit, struct node 
 {
     const struct inode *known = &visit->known.inode;
     const struct stat *status = &node->status;
-    int left_over = leftover_is(scan->copy, status);
+    int left_over = leftover_is(node, visit->directory, visit->name);
     TRY(left_over);
     if (left_over)
         return known->ino ? owe(scan, known->ino) : 0;

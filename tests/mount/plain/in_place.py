@@ -91,6 +91,12 @@ class InPlace(harness.Volume):
         self.unmount()
         self.assert_plain_is(tree, ignore)
 
+    def unmount_behind(self):
+        """Unmounts while the plain copy cannot catch up, and gives the complaint."""
+        complaint = self.run("unmount", self.path, status=1).stderr
+        self.wait_for_exit()
+        return complaint
+
     def assert_remount_adds_nothing(self):
         moment = self.moment()
         self.remount()

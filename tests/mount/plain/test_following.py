@@ -113,10 +113,11 @@ def test_what_the_file_system_cannot_hold_is_said_once_and_is_no_edit(directory,
     for name in ("moved", "a2", "b", "b2"):
         assert (directory.plain / name).read_bytes() == (directory.path / name).read_bytes()
     tree, moment = trees.capture(directory.path), directory.moment()
-    directory.unmount()
+    assert "'a3'" in directory.unmount_behind()
     directory.try_mount(refuse=lacking)
     assert directory.moment() == moment
-    directory.remount()
+    assert "'b3'" in directory.unmount_behind()
+    directory.mount()
     trees.assert_shows(directory.path, tree)
     assert os.readlink(directory.plain / "a3") == "a"
 

@@ -161,7 +161,7 @@ def test_a_nested_mount_is_hidden_only_with_consent(directory):
         assert "'nested'" in directory.try_mount("--skip-unreadable").stderr
         assert directory.scan() == {"nested": "skipped"}
         populate(directory.path, {"nested/f": "the mount's"})
-        directory.unmount()
+        assert "'nested/f'" in directory.unmount_behind()
         assert read(nested / "f") == "elsewhere"
     assert read(directory.mount().path / "nested/f") == "the mount's"
 
