@@ -194,7 +194,8 @@ static int install(struct pass *pass, const struct turn *turn, bool is_last, boo
     TRY(is_last ? 0 : make_spare(pass, &new));
     TRY(move_in(pass, is_last ? staged.text : SPARE_NAME, turn->name, replace));
     TRY(stamp_get(pass->copy, turn->new, &stamp));
-    verdict.lacks = stamp_lacks(stamp);
+    bool is_apart = is_last && node.status.st_nlink < new.inode.links;
+    verdict.lacks = stamp_lacks(stamp) | (is_apart ? LACKS_LINKS : 0);
     return files_restamp(pass, &node, &verdict);
 }
 

@@ -290,8 +290,9 @@ static int visit_again(struct scan *scan, const struct visit *visit, struct node
     TRY(equal);
     if (equal && !taken)
         return update(scan, visit, node);
-    if (equal) /* a copy of the tree may have lost its hard links, and that is no edit */
-        return 0;
+    /* A copy of the tree may have lost its hard links. That is no edit, now or at a later mount. */
+    if (equal && (scan->copy->moved || visit->stamp & LACKS_LINKS))
+        return restamp(scan, known->ino, visit->stamp | STAMP_SEEN | LACKS_LINKS);
     return S_ISREG(known->mode) && !scan->is_last_round ? put_off(scan, visit)
                                                         : replace(scan, visit, node);
 }

@@ -221,3 +221,25 @@ def test_removing_everything_while_unmounted_is_recorded(directory):
 
 def test_a_bare_mount_has_nothing_to_scan(volume):
     assert "no plain copy" in volume.run("scan", volume.path, status=1).stderr
+
+
+@pytest.mark.parametrize("kept, parted", ["ab", "ba"])
+def test_a_hard_link_that_was_made_a_copy_stays_apart(directory, kept, parted):
+    shell(directory.path, "echo one > a; ln a b")
+    directory.mount().unmount()
+    shell(directory.path, f"rm {parted}; cp {kept} {parted}; chmod 600 {parted}")
+    tree = capture(directory.path)
+    trees.assert_shows(directory.mount().path, tree, UNFOLLOWED)
+    (directory.path / kept).write_text("two")
+    directory.unmount_and_compare()
+    assert read(directory.path / parted) == "one\n"
+
+
+def test_a_copy_that_lost_its_hard_links_gains_no_versions(new_directory):
+    old, new = new_directory("old"), new_directory("new")
+    shell(old.path, "echo one > a; ln a b")
+    moment = old.mount().moment()
+    old.unmount()
+    run("cp", "-aT", "--no-preserve=links", old.path, new.path)
+    assert new.mount().moment() == moment
+    new.assert_remount_adds_nothing()
