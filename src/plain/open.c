@@ -72,7 +72,8 @@ static int measure_likeness(struct copy *copy, struct likeness *likeness)
 
 /*
  * Another directory than last time is a copy of it, or else empty and to be filled. With the store
- * elsewhere it may also be a mistake, which would be recorded as the removal of everything.
+ * elsewhere it may also be a mistake, which would be recorded as the removal of everything, or the
+ * mount point of a disk that is absent.
  */
 static int accept_other(struct copy *copy, uint64_t identity, struct error *error)
 {
@@ -86,10 +87,16 @@ static int accept_other(struct copy *copy, uint64_t identity, struct error *erro
     if (!copy->has_store && likeness.names && (is_former || (root.size && !likeness.known)))
         return error_set(error, -EXDEV,
                          "the store keeps the history of another directory than %s; name that one, "
-                         "an empty directory to fill, or another store",
+                         "or another store",
+                         copy->options.path);
+    if (!copy->has_store && !likeness.names && root.size)
+        return error_set(error, -EXDEV,
+                         "%s is empty, and is not the directory whose history the store keeps; if "
+                         "its disk is not mounted, mount that first; if the files are lost, mount "
+                         "the store with --bare and copy them here with cp -a",
                          copy->options.path);
     copy->moved = true;
-    TRY(copy->has_store ? 0 : former_note(copy, standing->identity));
+    TRY(copy->has_store || !likeness.names ? 0 : former_note(copy, standing->identity));
     if (likeness.names)
         return 0;
     standing->base = standing->goal = standing->owed.count = 0;

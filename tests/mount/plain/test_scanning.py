@@ -243,3 +243,17 @@ def test_a_copy_that_lost_its_hard_links_gains_no_versions(new_directory):
     run("cp", "-aT", "--no-preserve=links", old.path, new.path)
     assert new.mount().moment() == moment
     new.assert_remount_adds_nothing()
+
+
+def test_a_store_does_not_fill_the_mount_point_of_an_absent_disk(new_directory):
+    right, empty = new_directory("right", external=True), new_directory("empty", external=True)
+    populate(right.path, {"thesis": "one"})
+    right.mount().unmount()
+    empty.store = right.store
+    assert "disk is not mounted" in empty.try_mount().stderr
+    assert listing(empty.path) == []
+    moment = right.mount().moment()
+    right.unmount()
+    with right.without_follower() as root:
+        run("cp", "-aT", root, empty.path)
+    assert empty.mount().moment() == moment
