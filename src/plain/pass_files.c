@@ -230,7 +230,7 @@ static int refresh_name(struct pass *pass, const struct step *step, const struct
     if (entry.target != new->inode.ino && (is_users || (pass->resumed && !verdict.fits)))
         return 0;
     /* Where the mount changed no content, the user's is an ordinary edit, for a scan to find. */
-    if (is_users && (rewritten || pass_marks(pass, new->inode.ino) & MARK_WANTED))
+    if (is_users && (rewritten || pass_marks(pass, new->inode.ino) & MARK_OWED))
         return 0;
     if (rewritten && verdict.holding != HOLDS_GOAL) {
         int result = write_patch(pass, &node, new, patch);
@@ -240,7 +240,9 @@ static int refresh_name(struct pass *pass, const struct step *step, const struct
     }
     if (!verdict.fits || verdict.holding != HOLDS_GOAL)
         TRY(dress(pass, &node, &verdict, rewritten));
-    TRY(is_users ? 0 : stage_link(pass, &node, step->name, &verdict));
+    /* A new name shares the user's edit, unless that has parted this name from the others. */
+    bool is_parted = is_users && node.status.st_nlink < verdict.old.inode.links;
+    TRY(is_parted ? 0 : stage_link(pass, &node, step->name, &verdict));
     return 1;
 }
 

@@ -127,6 +127,7 @@ def test_after_a_crash_the_later_edit_is_the_present(directory):
     ("printf new > d/new", "rm -r d", {"d/new": "new", "d/f": "ENOENT"}),
     ("printf edit > d/f", "mv d e", {"e/f": "edit", "e/g": "two"}),
     ("printf edit > d/f", "mv d/f h", {"d/f": "edit", "h": "one"}),
+    ("printf edit > d/f", "ln d/f h", {"d/f": "edit", "h": "edit"}),
     ("printf edit > d/f", "chmod 600 d/f", {"d/f": "edit"}),
     ("rm -r d", "printf edit > d/f", {"d/f": "edit", "d/g": "ENOENT"}),
     ("mkdir n; printf 1 > n/a", "mkdir n; printf 2 > n/b", {"n/a": "1", "n/b": "2"}),
