@@ -78,11 +78,13 @@ static int scan_in_rounds(struct plain *plain, const struct scan_request *reques
                           struct scan_counts *counts)
 {
     struct copy *copy = &plain->copy;
+    /* Following may record a conflict, and a scan cannot judge a pass that is half done. */
+    if (request->dry_run)
+        return copy->standing.goal ? -EBUSY
+                                   : HEALING(copy->store, scan_once(copy, request, counts));
     TRY(follow_to_head(plain));
     for (int round = 0; round == 0 || (copy->wants_scan && round < SCAN_ROUNDS); round++) {
         TRY(HEALING(copy->store, scan_once(copy, request, counts)));
-        if (request->dry_run)
-            return 0;
         copy->wants_scan = false;
         TRY(follow_to_head(plain));
     }

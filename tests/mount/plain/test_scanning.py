@@ -258,3 +258,11 @@ def test_a_store_does_not_fill_the_mount_point_of_an_absent_disk(new_directory):
     with right.without_follower() as root:
         run("cp", "-aT", root, empty.path)
     assert empty.mount().moment() == moment
+
+
+def test_a_dry_run_records_no_conflict(directory):
+    populate(directory.path, {"f": "one"})
+    (directory.mount().plain / "f").write_text("plain")
+    (directory.path / "f").write_text("mount")
+    assert directory.scan("--dry-run") == {"f": "changed"}
+    assert read(directory.plain / "f") == "plain" and directory.conflicts() == []
