@@ -161,6 +161,7 @@ static int take_inode(struct taking *taking, const struct change *change, const 
         .dropped = inode->dropped,
         .suspect = derived.suspect,
         .linked = inode->links > 0,
+        .written = change->op == OP_WRITE || change->op == OP_COPY,
         .guards =
             inode->mode != track->mode || inode->uid != track->uid || inode->gid != track->gid,
     };

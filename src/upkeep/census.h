@@ -37,6 +37,7 @@ struct state {
     bool dropped : 1; /* by an earlier pruning */
     bool suspect : 1; /* as in struct inode */
     bool linked : 1;
+    bool written : 1;   /* the change put bytes in it */
     bool named : 1;     /* the change gave it a name, or took one */
     bool guards : 1;    /* the change altered who may use it */
     bool succeeded : 1; /* another file has taken the name that the change took from it */

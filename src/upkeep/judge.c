@@ -194,7 +194,7 @@ static int count_passing(struct court *court, const struct track *track, size_t 
     const struct state *moved = first + 1;
     const struct state *written = first;
     for (; moved < end && !moved->named; moved++)
-        written = moved[-1].version == first->version ? moved : written;
+        written = moved->written && moved->version == first->version ? moved : written;
     *count = 0;
     if (S_ISDIR(track->mode) || track->inherited || moved == end || !moved->linked ||
         moved->backup ||
