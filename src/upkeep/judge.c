@@ -1,7 +1,6 @@
 /*
- * Applying the policies. A state is judged at each path that it had when it was made or replaced,
- * its homes, and goes only if all of them let it. Moving a file never changes the rules of its
- * past.
+ * Applying the policies. A state is judged at each path that it had, its homes, and goes only if
+ * all of them let it. Moving a file never changes the rules of its past.
  */
 #include <sys/stat.h>
 #include <xxhash.h>
@@ -42,6 +41,7 @@ struct court {
     /* Of the track that is being judged. */
     struct homes here;
     uint64_t here_moment; /* 0 if `here` has to be found anew */
+    uint64_t here_since;  /* it holds from this moment to that one */
 
     struct ARRAY(const struct regime *) below;
     struct steps names;
@@ -106,23 +106,34 @@ static int add_home(struct court *court, const struct track *track)
     return array_push(&court->here, home);
 }
 
-/* Moments are asked for from the newest down. */
+/* Any directory above the name may have been moved there. */
+static int add_home_by_name(struct court *court, const struct track *track, struct view view,
+                            const struct step *name)
+{
+    struct range life = {track->states->change, view.moment + 1};
+    struct range move;
+    struct entry parent = {0};
+    TRY(path_of(view, name->directory, &court->path));
+    if (ranges_take(&court->regimes.cull->census.moves, &life, &move))
+        TRY(path_resolve(view, buffer_slice(&court->path), &parent));
+    court->here_since = max_u64(court->here_since, parent.change);
+    put_path_name(&court->path, slice_text(name->name));
+    return add_home(court, track);
+}
+
 static int find_homes(struct court *court, const struct track *track, uint64_t moment)
 {
-    const struct ranges *moves = &court->regimes.cull->census.moves;
-    uint64_t known = court->here_moment;
-    court->here_moment = moment;
-    if (known && ranges_count(moves, moment + 1, known + 1) == 0)
+    if (moment <= court->here_moment && moment >= court->here_since)
         return 0;
     struct view view = view_of(court->reader, track->line, moment);
-    court->here.count = court->below.count = court->path.size = 0;
+    court->here_moment = moment;
+    court->here_since = court->here.count = court->below.count = court->path.size = 0;
     if (track->ino == ROOT_INO)
         return add_home(court, track);
     TRY(path_names(view, track->ino, &court->names));
     for (size_t i = 0; i < court->names.count; i++) {
-        int result = path_of(view, court->names.items[i].directory, &court->path);
-        put_path_name(&court->path, slice_text(court->names.items[i].name));
-        TRY(result == 0 ? add_home(court, track) : result == -ENOENT ? 0 : result);
+        int result = add_home_by_name(court, track, view, &court->names.items[i]);
+        TRY(result == -ENOENT ? 0 : result);
     }
     return 0;
 }
@@ -209,13 +220,12 @@ static int count_passing(struct court *court, const struct track *track, size_t 
 static int hear_state(struct court *court, struct hearing hearing, const struct state *placed)
 {
     const struct census *census = &court->regimes.cull->census;
-    uint64_t last = min_u64(state_end(hearing.track, placed) - 1, census->head);
-    TRY(find_homes(court, hearing.track, last));
-    TRY(hear_at_homes(court, hearing));
-    if (hearing.passing || ranges_count(&census->moves, placed->change + 1, last + 1) == 0)
-        return 0;
-    TRY(find_homes(court, hearing.track, placed->change));
-    return hear_at_homes(court, hearing);
+    uint64_t end = min_u64(state_end(hearing.track, placed), census->head + 1);
+    for (; end > placed->change; end = court->here_since) {
+        TRY(find_homes(court, hearing.track, end - 1));
+        TRY(hear_at_homes(court, hearing));
+    }
+    return 0;
 }
 
 static int hear_track(struct court *court, const struct track *track)

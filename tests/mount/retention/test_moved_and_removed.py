@@ -21,3 +21,20 @@ def test_a_late_change_does_not_make_an_old_name_a_temporary_one(volume, mnt, to
     (mnt / "cache/a").unlink()
     prune(volume)
     assert read(volume.at(moment) / "a") == "precious"
+
+
+@pytest.mark.parametrize("rule", ["min-age=1y", "min-versions=1"])
+def test_a_version_is_judged_at_every_path_that_it_had(volume, mnt, rule):
+    for name in "pq":
+        (mnt / "cache" / name).mkdir(parents=True)
+        save(mnt / "cache" / name / "f", "1")
+    (mnt / "cache/p").rename(mnt / "p")
+    moment = volume.moment()
+    (mnt / "p").rename(mnt / "cache/p")
+    for name in "pq":
+        (mnt / "cache" / name / "f").unlink()
+    policy(volume, "history=off")
+    policy(volume, rule, path="p")
+    prune(volume)
+    assert [read(mnt / "cache" / name / "f@~1") for name in "pq"] == ["1", "ENOENT"]
+    assert read(volume.at(moment) / "p/f") == ("1" if rule == "min-age=1y" else "ENODATA")
