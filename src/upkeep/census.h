@@ -42,7 +42,7 @@ struct state {
     bool guards : 1;    /* the change altered who may use it */
     bool succeeded : 1; /* another file has taken the name that the change took from it */
     bool backup : 1;    /* it is an old version that an editor set aside while it saved */
-    bool spared : 1;    /* one of its paths keeps it */
+    bool spared : 1;    /* one of its paths keeps it; in a purge, that of another file */
     bool stays : 1;     /* its change goes on stating it, if only as dropped */
 };
 

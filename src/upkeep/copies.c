@@ -159,16 +159,25 @@ static int is_erased_piece(void *bytes, const struct piece *piece)
     return ranges_count(bytes, from, from + piece->length) > 0;
 }
 
+/* Past that the purge has left to another file. The version may go on in states that are gone. */
+static bool is_spared_version(const struct track *track, const struct state *state)
+{
+    return state->spared && state->linked && state_is_kept(state) &&
+           (state_is_version(track, state) || !state_is_kept(state + 1));
+}
+
 static int search_track(struct search *search, const struct track *track, copy_fn each,
                         void *context)
 {
     bool may_share = map_find(&search->sharers, (uintptr_t)track);
     for (size_t i = 0; i < track->count; i++)
         may_share |= builds_on_erased(search, track, &track->states[i]);
-    for (size_t i = track->count; S_ISREG(track->mode) && i-- > 0;) {
+    for (size_t i = track->count; !S_ISDIR(track->mode) && i-- > 0;) {
         const struct state *state = &track->states[i];
         struct erased version;
-        if (!state_is_kept(state) || !state_is_version(track, state))
+        if (is_spared_version(track, state))
+            return each(context, track, state);
+        if (!S_ISREG(track->mode) || !state_is_kept(state) || !state_is_version(track, state))
             continue;
         TRY(load_version(search, track, state, &version));
         int found =

@@ -1,4 +1,7 @@
-/* Finding the past that a purge erases. */
+/*
+ * Finding the past that a purge erases. It follows a file to its other names, but where one of
+ * those is still in use, the past from there back belongs to that file, and is spared.
+ */
 #include <sys/stat.h>
 
 #include "upkeep/cull.h"
@@ -8,20 +11,65 @@
 struct mark {
     uint64_t ino;
     uint64_t until;
+    bool foreign; /* it was reached through a name that is still in use */
+};
+
+/* Where an inode's names lie at a moment. Of several, the last in this list counts. */
+enum place {
+    PLACE_ABANDONED, /* outside the purged path, where nothing is now */
+    PLACE_IN_USE,    /* outside it, where something is */
+    PLACE_PURGED,
 };
 
 /* Works through one line at a time. */
 struct eraser {
     struct census *census;
     struct view view;
+    struct slice purged;
     struct ARRAY(struct mark) waiting;
-    struct map reached; /* by inode: up to which moment it is marked */
+    struct map reached;     /* by inode: up to which moment it is marked */
+    uint64_t foreign_until; /* of the trail that is being marked */
+    struct steps names;
+    struct buffer path;
 };
 
 static void eraser_free(struct eraser *eraser)
 {
     free(eraser->waiting.items);
     map_free(&eraser->reached);
+    free(eraser->names.items);
+    buffer_free(&eraser->path);
+}
+
+/* Raises `place` to that of the name. Another machine's line has no present of its own. */
+static int place_name(struct eraser *eraser, struct view view, const struct step *name,
+                      enum place *place)
+{
+    int result = path_of(view, name->directory, &eraser->path);
+    if (result < 0)
+        return result == -ENOENT ? 0 : result;
+    put_path_name(&eraser->path, slice_text(name->name));
+    TRY(buffer_status(&eraser->path));
+    struct slice path = buffer_slice(&eraser->path);
+    if (path_within(path, eraser->purged))
+        *place = PLACE_PURGED;
+    if (*place != PLACE_ABANDONED)
+        return 0;
+    const struct census_line *line = census_line(eraser->census, view.line);
+    uint64_t living = line && line->arrival ? line->line.parent : view.line;
+    struct entry entry;
+    result = path_resolve(view_of(view.reader, living, PRESENT), path, &entry);
+    *place = result == 0 ? PLACE_IN_USE : PLACE_ABANDONED;
+    return result == -ENOENT ? 0 : result;
+}
+
+static int place_inode(struct eraser *eraser, struct view view, uint64_t ino, enum place *place)
+{
+    *place = ino == ROOT_INO ? PLACE_PURGED : PLACE_ABANDONED;
+    TRY(path_names(view, ino, &eraser->names));
+    for (size_t i = 0; i < eraser->names.count; i++)
+        TRY(place_name(eraser, view, &eraser->names.items[i], place));
+    return 0;
 }
 
 static void condemn(struct state *state)
@@ -29,27 +77,54 @@ static void condemn(struct state *state)
     state->reason = state->dropped ? REASON_NONE : REASON_PURGE;
 }
 
-/* A file that has moved on takes its last version along. Its later versions are not the path's. */
-static void condemn_past(struct census *census, uint64_t line, struct mark mark)
+/* From the newest state down. Those that it had once removed share the fate of the one before. */
+static int condemn_track(struct eraser *eraser, const struct track *track, struct state *newest,
+                         struct mark *mark)
 {
+    enum place place = PLACE_ABANDONED;
+    uint64_t placed = 0;
+    for (size_t i = (size_t)(newest - track->states) + 1; i-- > 0;) {
+        struct state *state = &track->states[i];
+        uint64_t end = state_end(track, state);
+        uint64_t moment = min_u64(max_u64(mark->until, state->change), end - 1);
+        if (!state->linked && !placed && i > 0)
+            continue;
+        struct range since = {moment + 1, placed + 1};
+        struct range move;
+        if (!placed || state[1].named || ranges_take(&eraser->census->moves, &since, &move))
+            TRY(place_inode(eraser, view_of(eraser->view.reader, track->line, moment), track->ino,
+                            &place));
+        placed = moment;
+        mark->foreign = place == PLACE_ABANDONED ? mark->foreign : place == PLACE_IN_USE;
+        if (mark->foreign)
+            state->spared = end != PRESENT;
+        else
+            condemn(state);
+    }
+    return 0;
+}
+
+/* A file that has moved on takes its last version along. Its later versions are not the path's. */
+static int condemn_past(struct eraser *eraser, struct mark mark)
+{
+    const struct census *census = eraser->census;
     struct track *track = NULL;
-    struct state *state = census_state(census, line, mark.until, mark.ino, &track);
+    struct state *state = census_state(census, eraser->view.line, mark.until, mark.ino, &track);
     bool removed_directory =
         state && S_ISDIR(track->mode) && !track->states[track->count - 1].linked;
     while (state && state_end(track, state) != PRESENT &&
            (removed_directory || state[1].version == state->version))
         state++;
     while (state) {
-        for (struct state *earlier = track->states; earlier <= state; earlier++)
-            condemn(earlier);
+        TRY(condemn_track(eraser, track, state, &mark));
         state = census_state(census, track->line, track->states->change - 1, mark.ino, &track);
     }
+    return 0;
 }
 
 struct listing {
     struct eraser *eraser;
-    uint64_t directory;
-    uint64_t until;
+    struct mark directory;
 };
 
 /* Each inode that the name has held, up to when it lost the name. */
@@ -58,11 +133,12 @@ static int mark_holders(void *context, const struct entry *last)
     const struct listing *listing = context;
     struct eraser *eraser = listing->eraser;
     struct entry entry = *last;
-    for (uint64_t until = listing->until; entry.change;) {
-        TRY(entry.target ? array_push(&eraser->waiting, (struct mark){entry.target, until}) : 0);
+    for (uint64_t until = listing->directory.until; entry.change;) {
+        struct mark mark = {entry.target, until, listing->directory.foreign};
+        TRY(entry.target ? array_push(&eraser->waiting, mark) : 0);
         until = entry.change - 1;
         int result =
-            view_lookup(view_at(eraser->view, until), listing->directory, last->name, &entry);
+            view_lookup(view_at(eraser->view, until), listing->directory.ino, last->name, &entry);
         TRY(result == -ENOENT ? 0 : result);
     }
     return 0;
@@ -74,23 +150,36 @@ static int erase_marked(struct eraser *eraser, struct mark mark)
     if (reached && reached->number >= mark.until)
         return 0;
     TRY(map_put_number(&eraser->reached, mark.ino, mark.until));
-    condemn_past(eraser->census, eraser->view.line, mark);
+    TRY(condemn_past(eraser, mark));
     return view_list_all(view_at(eraser->view, mark.until), mark.ino, 0, mark_holders,
-                         &(struct listing){eraser, mark.ino, mark.until});
+                         &(struct listing){eraser, mark});
 }
 
 static int mark_holding(void *context, const struct holding *holding)
 {
     struct eraser *eraser = context;
-    return array_push(&eraser->waiting, (struct mark){holding->inode.ino, holding->moment});
+    return array_push(&eraser->waiting, (struct mark){holding->inode.ino, holding->moment,
+                                                      holding->moment <= eraser->foreign_until});
+}
+
+static int mark_trail(struct eraser *eraser, struct slice path)
+{
+    AUTO_TRAIL trail = {0};
+    TRY(trail_find(eraser->view, path, WHOLE_TRAIL, &trail));
+    eraser->foreign_until = 0;
+    for (size_t i = 0; path.size && i < trail.stretches.count && !eraser->foreign_until; i++) {
+        const struct stretch *stretch = &trail.stretches.items[i];
+        enum place place = PLACE_ABANDONED;
+        TRY(place_name(eraser, view_at(eraser->view, stretch->from), &stretch->step, &place));
+        eraser->foreign_until = place == PLACE_IN_USE ? stretch->to : 0;
+    }
+    return trail_each(&trail, mark_holding, eraser);
 }
 
 static int erase_on_line(struct census *census, struct view view, struct slice path)
 {
-    CLEANUP(eraser_free) struct eraser eraser = {census, .view = view};
-    AUTO_TRAIL trail = {0};
-    TRY(trail_find(view, path, WHOLE_TRAIL, &trail));
-    TRY(trail_each(&trail, mark_holding, &eraser));
+    CLEANUP(eraser_free) struct eraser eraser = {census, view, .purged = path};
+    TRY(mark_trail(&eraser, path));
     /* Newest first, so that a file's older versions are found marked already. */
     for (size_t i = 0; i < eraser.waiting.count; i++)
         TRY(erase_marked(&eraser, eraser.waiting.items[i]));

@@ -28,6 +28,12 @@ def purge(volume, path, *args, **options):
     return rows(volume, "purge", volume.path / path, "--yes", *args, **options)
 
 
+def holders(found):
+    """What a purge's rows say is left."""
+    return [(row["kind"], row["path"], row.get("clone"), row["current"])
+            for row in found if row["kind"] not in ("dropped", "total")]
+
+
 def snapshot(volume, name, path="."):
     volume.run("snapshot", volume.path / path, "--name", name)
 

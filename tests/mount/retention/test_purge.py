@@ -5,15 +5,10 @@ import os
 import pytest
 
 from harness import ALICE, as_user, at, listing, noise, opened, outcome, read, run
-from pruning import (SECRET, back, clone, purge, rebuild_index, save, save_by_rename, snapshot,
-                     store_has)
+from pruning import (SECRET, back, clone, holders, purge, rebuild_index, save, save_by_rename,
+                     snapshot, store_has)
 
 GONE = "ENODATA"
-
-
-def holders(found):
-    return [(row["kind"], row["path"], row.get("clone"), row["current"])
-            for row in found if row["kind"] not in ("dropped", "total")]
 
 
 @pytest.mark.parametrize("packed", [False, True])
@@ -72,8 +67,9 @@ def test_a_file_that_moved_on_keeps_its_later_versions(volume, mnt):
     save(mnt / "f", SECRET)
     (mnt / "f").rename(mnt / "g")
     save(mnt / "g", *"12")
+    (mnt / "g").unlink()
     purge(volume, "f")
-    assert back(mnt / "g", 2) == ["1", GONE] and not store_has(volume)
+    assert back(mnt / "g", 3) == ["2", "1", GONE] and not store_has(volume)
 
 
 def test_a_purged_file_in_a_clone_can_be_written_anew_and_merged(volume, mnt):
