@@ -27,8 +27,7 @@ struct eraser {
     struct view view;
     struct slice purged;
     struct ARRAY(struct mark) waiting;
-    struct map reached;     /* by inode: up to which moment it is marked */
-    uint64_t foreign_until; /* of the trail that is being marked */
+    struct map reached; /* by inode: up to which moment it is marked */
     struct steps names;
     struct buffer path;
 };
@@ -77,6 +76,40 @@ static void condemn(struct state *state)
     state->reason = state->dropped ? REASON_NONE : REASON_PURGE;
 }
 
+/* The file that had the name before, if it ended there: it was replaced, or removed. */
+static int mark_predecessor(struct eraser *eraser, struct view view, const struct step *name,
+                            bool foreign)
+{
+    struct entry entry;
+    TRY(view_lookup(view, name->directory, slice_text(name->name), &entry));
+    if (entry.change != view.moment)
+        return 0;
+    int result = -ENOENT;
+    while (result == -ENOENT && entry.change) {
+        view = view_at(view, entry.change - 1);
+        result = view_lookup(view, name->directory, slice_text(name->name), &entry);
+    }
+    if (result < 0)
+        return result == -ENOENT ? 0 : result;
+    struct track *track = NULL;
+    const struct state *after =
+        census_state(eraser->census, view.line, view.moment + 1, entry.target, &track);
+    if (!after || S_ISDIR(track->mode) || (after->linked && !after->backup))
+        return 0;
+    return array_push(&eraser->waiting, (struct mark){entry.target, view.moment, foreign});
+}
+
+/* A file that is saved by renaming has its older versions in other inodes. */
+static int mark_predecessors(struct eraser *eraser, const struct track *track,
+                             const struct state *state, bool foreign)
+{
+    struct view view = view_of(eraser->view.reader, track->line, state->change);
+    TRY(path_names(view, track->ino, &eraser->names));
+    for (size_t i = 0; i < eraser->names.count; i++)
+        TRY(mark_predecessor(eraser, view, &eraser->names.items[i], foreign));
+    return 0;
+}
+
 /* From the newest state down. Those that it had once removed share the fate of the one before. */
 static int condemn_track(struct eraser *eraser, const struct track *track, struct state *newest,
                          struct mark *mark)
@@ -100,6 +133,9 @@ static int condemn_track(struct eraser *eraser, const struct track *track, struc
             state->spared = end != PRESENT;
         else
             condemn(state);
+        if (state->named && place != PLACE_PURGED && state->change <= mark->until &&
+            !S_ISDIR(track->mode))
+            TRY(mark_predecessors(eraser, track, state, mark->foreign));
     }
     return 0;
 }
@@ -155,31 +191,62 @@ static int erase_marked(struct eraser *eraser, struct mark mark)
                          &(struct listing){eraser, mark});
 }
 
+struct following {
+    struct eraser *eraser;
+    uint64_t after;
+    uint64_t foreign_until;
+};
+
 static int mark_holding(void *context, const struct holding *holding)
 {
-    struct eraser *eraser = context;
-    return array_push(&eraser->waiting, (struct mark){holding->inode.ino, holding->moment,
-                                                      holding->moment <= eraser->foreign_until});
+    const struct following *following = context;
+    struct mark mark = {holding->inode.ino, holding->moment,
+                        holding->moment <= following->foreign_until};
+    return mark.until > following->after ? array_push(&following->eraser->waiting, mark) : 0;
 }
 
-static int mark_trail(struct eraser *eraser, struct slice path)
+/* The versions that the path had after a moment. */
+static int mark_trail(struct eraser *eraser, struct slice path, uint64_t after)
 {
     AUTO_TRAIL trail = {0};
     TRY(trail_find(eraser->view, path, WHOLE_TRAIL, &trail));
-    eraser->foreign_until = 0;
-    for (size_t i = 0; path.size && i < trail.stretches.count && !eraser->foreign_until; i++) {
+    struct following following = {eraser, .after = after};
+    for (size_t i = 0; path.size && i < trail.stretches.count && !following.foreign_until; i++) {
         const struct stretch *stretch = &trail.stretches.items[i];
         enum place place = PLACE_ABANDONED;
         TRY(place_name(eraser, view_at(eraser->view, stretch->from), &stretch->step, &place));
-        eraser->foreign_until = place == PLACE_IN_USE ? stretch->to : 0;
+        following.foreign_until = place == PLACE_IN_USE ? stretch->to : 0;
     }
-    return trail_each(&trail, mark_holding, eraser);
+    return trail_each(&trail, mark_holding, &following);
+}
+
+/* A clone may know an erased file by a name that it has since lost on the parent line. */
+static int mark_inherited(struct eraser *eraser, const struct line *clone)
+{
+    const struct census *census = eraser->census;
+    struct view start = view_of(eraser->view.reader, clone->parent, clone->fork);
+    AUTO_BUFFER path = {0};
+    for (size_t i = 0; i < census->tracks.count; i++) {
+        const struct track *track = census->tracks.items[i];
+        const struct state *state = track_state(track, clone->fork);
+        struct track *shown = NULL;
+        if (!state || !state->reason || !state->linked || S_ISDIR(track->mode) ||
+            census_state(census, start.line, start.moment, track->ino, &shown) != state)
+            continue;
+        int result = path_of(start, track->ino, &path);
+        TRY(result == -ENOENT ? 0 : result);
+        if (result == 0 && !path_within(buffer_slice(&path), eraser->purged))
+            TRY(mark_trail(eraser, buffer_slice(&path), clone->fork));
+    }
+    return 0;
 }
 
 static int erase_on_line(struct census *census, struct view view, struct slice path)
 {
     CLEANUP(eraser_free) struct eraser eraser = {census, view, .purged = path};
-    TRY(mark_trail(&eraser, path));
+    const struct census_line *clone = census_line(census, view.line);
+    TRY(mark_trail(&eraser, path, 0));
+    TRY(clone ? mark_inherited(&eraser, &clone->line) : 0);
     /* Newest first, so that a file's older versions are found marked already. */
     for (size_t i = 0; i < eraser.waiting.count; i++)
         TRY(erase_marked(&eraser, eraser.waiting.items[i]));
