@@ -6,7 +6,7 @@
 #include <xxhash.h>
 
 #include "upkeep/regime.h"
-#include "volume/path.h"
+#include "volume/trail.h"
 
 /* A path on a line. */
 struct home {
@@ -15,6 +15,7 @@ struct home {
     const struct regime *regime;
     /* While its versions are counted, from the newest: */
     uint64_t old_versions;
+    uint64_t old_directories;
     const struct track *track;
     uint64_t version;
 };
@@ -31,11 +32,20 @@ struct hearing {
     bool passing; /* it had a temporary name, and is judged at the file's own */
 };
 
+/* The end of a directory at one of its homes. */
+struct removal {
+    const struct track *track;
+    uint64_t change;
+    struct home *home;
+    int64_t wanted; /* the greatest min-versions at that home or below it */
+};
+
 struct court {
     struct regimes regimes;
     struct reader *reader;
     struct map homes;
     struct ARRAY(struct hearing) counted; /* those whose outcome depends on newer ones */
+    struct ARRAY(struct removal) removals;
     uint64_t sizes[RULE_LIMIT];
 
     /* Of the track that is being judged. */
@@ -53,6 +63,7 @@ static void court_free(struct court *court)
     regimes_free(&court->regimes);
     map_free_pointers(&court->homes);
     free(court->counted.items);
+    free(court->removals.items);
     free(court->here.items);
     free(court->below.items);
     free(court->names.items);
@@ -228,6 +239,22 @@ static int hear_state(struct court *court, struct hearing hearing, const struct 
     return 0;
 }
 
+/* For a directory's last state before it was removed. */
+static int note_removal(struct court *court, const struct track *track, uint64_t change)
+{
+    TRY(find_homes(court, track, change - 1));
+    if (court->here.count == 0)
+        return 0;
+    struct home *home = court->here.items[0];
+    struct removal removal = {track, change, home,
+                              policy_value(&home->regime->policy, POLICY_MIN_VERSIONS)};
+    for (size_t i = 0; i < court->below.count; i++) {
+        int64_t wanted = policy_value(&court->below.items[i]->policy, POLICY_MIN_VERSIONS);
+        removal.wanted = wanted > removal.wanted ? wanted : removal.wanted;
+    }
+    return removal.wanted > 0 ? array_push(&court->removals, removal) : 0;
+}
+
 static int hear_track(struct court *court, const struct track *track)
 {
     const struct census_line *line = census_line(&court->regimes.cull->census, track->line);
@@ -245,6 +272,8 @@ static int hear_track(struct court *court, const struct track *track)
         struct hearing hearing = {min_u64(state_end(track, placed), last),
                                   min_u64(state_end(track, state), last), track, state,
                                   .passing = placed != state};
+        if (S_ISDIR(track->mode) && last == PRESENT && hearing.end != PRESENT && !state[1].linked)
+            TRY(note_removal(court, track, hearing.end));
         TRY(hear_state(court, hearing, placed));
     }
     return 0;
@@ -300,6 +329,53 @@ static void hear_counted(struct court *court, const struct hearing *hearing, boo
     vote(court, hearing, reason, protected);
 }
 
+static void spare(struct state *state)
+{
+    if (state) {
+        state->spared = true;
+        state->reason = REASON_NONE;
+    }
+}
+
+/* Its last full listing and the way there; and its emptying, by which a restore finds that. */
+static int spare_listing(struct court *court, const struct removal *removal)
+{
+    const struct census *census = &court->regimes.cull->census;
+    const struct track *track = removal->track;
+    struct view view = view_of(court->reader, track->line, PRESENT);
+    AUTO_LOADED last = {0};
+    uint64_t full = 0;
+    TRY(timeline_load(court->reader, removal->change, &last));
+    TRY(trail_before_removal(view, track->ino, &last.change, &full));
+    for (struct state *state = track_state(track, full) ?: track->states;
+         state->change < removal->change; state++)
+        spare(state);
+    court->names.count = 0;
+    int result = path_climb(view_at(view, full), track->ino, &court->names);
+    for (size_t i = 0; i < court->names.count; i++) {
+        struct track *above = NULL;
+        spare(census_state(census, track->line, full, court->names.items[i].directory, &above));
+    }
+    return result == -ENOENT ? 0 : result;
+}
+
+static int latest_first(const void *a, const void *b)
+{
+    return compare_u64(((const struct removal *)b)->change, ((const struct removal *)a)->change);
+}
+
+/* The files that min-versions keeps of a removed tree can be restored only with its listings. */
+static int spare_removed_trees(struct court *court)
+{
+    array_sort(&court->removals, latest_first);
+    for (size_t i = 0; i < court->removals.count; i++) {
+        const struct removal *removal = &court->removals.items[i];
+        if (!exceeds(++removal->home->old_directories, removal->wanted))
+            TRY(spare_listing(court, removal));
+    }
+    return 0;
+}
+
 static int find_settings_horizon(struct court *court)
 {
     const struct pruning *pruning = court->regimes.pruning;
@@ -326,5 +402,6 @@ int cull_judge(struct cull *cull, const struct pruning *pruning, struct reader *
     const struct hearing *counted = court.counted.items;
     for (size_t i = 0; i < court.counted.count; i++)
         hear_counted(&court, &counted[i], i && counted[i].state == counted[i - 1].state);
+    TRY(spare_removed_trees(&court));
     return find_settings_horizon(&court);
 }
