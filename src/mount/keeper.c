@@ -6,11 +6,13 @@
 #include "store/room.h"
 #include "sync/position.h"
 #include "upkeep/schedule.h"
+#include "volume/handle.h"
 
 #define NEVER INT64_MAX
 #define LOOK_PAUSE SECOND        /* between looks at a volume that is being written */
 #define SETTLE_TIME (5 * SECOND) /* from a change to the pruning that follows it */
 #define LEAST_REST (10 * SECOND) /* between two prunings, and two measurings of the reserve */
+#define CLOSE_WAIT (60 * SECOND) /* before looking again at an old version that is open */
 #define REST_FACTOR 100          /* a rest is this many times as long as the work before it */
 
 struct errand {
@@ -172,6 +174,18 @@ static int64_t earlier_of(int64_t a, int64_t b)
     return a < b ? a : b;
 }
 
+/* Closing a file is no change, so nothing else would bring back a pruning that it held up. */
+static bool is_past_open(struct volume *volume)
+{
+    AUTO_ARRAY struct openings openings = {0};
+    handles_list(volume, &openings);
+    for (size_t i = 0; i < openings.count; i++) {
+        if (openings.items[i].moment != PRESENT)
+            return true;
+    }
+    return false;
+}
+
 static void apply_policies(struct keeper *keeper)
 {
     int64_t start = clock_steady();
@@ -186,6 +200,8 @@ static void apply_policies(struct keeper *keeper)
 
     int64_t now = clock_steady();
     int64_t wait = outcome == -ECANCELED || outcome == -EAGAIN ? 0 : result.wait;
+    if (result.losses.held && is_past_open(&keeper->mount->volume))
+        wait = wait == FOREVER ? CLOSE_WAIT : earlier_of(wait, CLOSE_WAIT);
     /* A disk that is nearly full cannot wait that long for its space. */
     struct room_report room = {0};
     store_room(keeper->mount->store, &room);

@@ -246,7 +246,9 @@ def test_the_daemon_applies_rules_takes_snapshots_and_reclaims_clones(new_volume
         save(scheduled.path / "f", text)
         wait_until(lambda: text in [read(snapshots / name / "f") for name in listing(snapshots)])
 
-    wait_until(lambda: back(ruled.path / "f", 2) == ["2", GONE])
+    # Reading the version would hold it open, and so keep it.
+    wait_until(lambda: ruled.log(path="f")[-1].get("dropped"))
+    assert back(ruled.path / "f", 2) == ["2", GONE]
     wait_until(lambda: cloned.status()["store_bytes"] < 512 * KIB)
     assert back(cloned.path / "f", 1) == ["1"]
     wait_until(lambda: "1" not in [read(snapshots / name / "f") for name in listing(snapshots)]
