@@ -55,7 +55,9 @@ static int gather(void *context, struct reader *reader, bool purge, struct holds
     struct plain_needs plain;
     struct sync_hold sync;
     TRY(plain_needs(reader, &plain));
-    TRY(plain.from || mount->plain ? add_hold(holds, HOLD_PLAIN, plain.from, mount->plain) : 0);
+    TRY(plain.from || mount->plain
+            ? add_hold(holds, HOLD_PLAIN, plain.from, mount->plain || plain.between)
+            : 0);
     TRY(plain.to ? add_hold(holds, HOLD_PLAIN, plain.to, false) : 0);
     TRY(sync_hold(reader, &sync));
     if (sync.linked && sync.busy && purge)
