@@ -100,6 +100,17 @@ def wait_until(condition):
         time.sleep(0.005)
 
 
+def within(seconds, attempt):
+    """For steps that mean something only if they are quick: repeats them until they were."""
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        began = time.monotonic()
+        result = attempt()
+        if time.monotonic() - began < seconds:
+            return result
+        assert time.monotonic() < deadline, f"never done within {seconds} s"
+
+
 def instant():
     """A Unix time with a fraction, clear of the changes before and after the call."""
     time.sleep(0.015)

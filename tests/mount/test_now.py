@@ -9,23 +9,37 @@ import time
 
 import pytest
 
-from harness import at, opened, populate, read, run, wait_until
+from harness import at, opened, populate, read, run, wait_until, within
 
 LONGER_THAN_A_PAUSE = 1.3  # seconds; after one second without a question, a loose pin lapses
 FILES = [f"part{number % 4}/{number:02}" for number in range(40)]
 
 
 @pytest.fixture
-def shell(mnt):
-    """Runs commands in one lasting process, and returns the first line that each prints."""
-    def command(text):
-        print(text, file=process.stdin, flush=True)
-        return process.stdout.readline().rstrip("\n")
+def new_shell(mnt):
+    """A shell runs commands in one lasting process, and returns the first line that each prints."""
+    def start():
+        def command(text):
+            print(text, file=process.stdin, flush=True)
+            return process.stdout.readline().rstrip("\n")
+
+        process = processes.enter_context(subprocess.Popen(
+            ["sh"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=mnt))
+        return command
 
     populate(mnt, {"f": "one\n", "g": "one\n"})
-    with subprocess.Popen(["sh"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
-                          cwd=mnt) as process:
-        yield command
+    with contextlib.ExitStack() as processes:
+        yield start
+
+
+def asking_at_once(new_shell, path):
+    """A shell that has looked the path up in its first two seconds."""
+    def attempt():
+        shell = new_shell()
+        shell(show(path))
+        return shell
+
+    return within(1.9, attempt)
 
 
 def show(path):
@@ -39,8 +53,8 @@ def test_a_later_command_sees_a_later_moment(mnt):
         assert run("cat", at(mnt / "dir", "now") / "f").stdout == text
 
 
-def test_a_process_that_asks_at_once_keeps_its_moment_for_life(mnt, shell):
-    assert shell(show("f@now")) == "one"
+def test_a_process_that_asks_at_once_keeps_its_moment_for_life(mnt, new_shell):
+    shell = asking_at_once(new_shell, "f@now")
     populate(mnt, {"f": "two\n", "g": "two\n"})
     assert run("cat", at(mnt / "f", "now")).stdout == "two\n"
     assert shell(show("g@now")) == "one"
@@ -48,22 +62,28 @@ def test_a_process_that_asks_at_once_keeps_its_moment_for_life(mnt, shell):
     assert [shell(show(path)) for path in ("f@now", ".@now/f", ".yore/at/now/f")] == ["one"] * 3
 
 
-def test_a_relative_time_holds_still_too(mnt, shell):
-    assert shell(show("f@1s-ago")) == ""
+def test_a_relative_time_holds_still_too(mnt, new_shell):
+    shell = asking_at_once(new_shell, "new@1s-ago")
+    populate(mnt, {"new": "one\n"})
     time.sleep(LONGER_THAN_A_PAUSE)
-    assert run("cat", at(mnt / "f", "1s-ago")).stdout == "one\n"
-    assert shell(show("f@1s-ago")) == ""
+    assert run("cat", at(mnt / "new", "1s-ago")).stdout == "one\n"
+    assert shell(show("new@1s-ago")) == ""
 
 
-def test_a_process_that_writes_sees_its_own_changes(shell):
+def test_a_process_that_writes_sees_its_own_changes(new_shell):
+    shell = new_shell()
     for text in ("two", "three"):
         assert shell(f"echo {text} > f; {show('f@now')}") == text
 
 
-def test_a_process_that_has_written_keeps_its_moment_until_it_pauses(mnt, shell):
-    assert shell(f"echo two > f; {show('f@now')}") == "two"
-    (mnt / "f").write_text("three\n")
-    assert shell(show("f@now")) == "two"
+def test_a_process_that_has_written_keeps_its_moment_until_it_pauses(mnt, new_shell):
+    def without_a_pause():
+        first = shell(f"echo two > f; {show('f@now')}")
+        (mnt / "f").write_text("three\n")
+        return first, shell(show("f@now"))
+
+    shell = new_shell()
+    assert within(0.9, without_a_pause) == ("two", "two")
     time.sleep(LONGER_THAN_A_PAUSE)
     assert shell(show("f@now")) == "three"
 

@@ -3,7 +3,7 @@
 import time
 from datetime import datetime, timezone
 
-from harness import at, instant, read
+from harness import at, instant, read, within
 
 CENTRAL_EUROPE = "CET-1CEST,M3.5.0,M10.5.0/3"
 MINUTE, HOUR, DAY = 60, 3600, 86400
@@ -103,10 +103,14 @@ def test_relative_times(new_volume):
 
 
 def test_a_future_time_names_nothing_until_it_has_come(mnt):
+    def read_early():
+        soon = time.time() + 1
+        path = at(mnt / "f", f"{soon:.3f}")
+        return soon, path, read(path)
+
     (mnt / "f").write_text("text")
-    soon = time.time() + 1.5
-    path = at(mnt / "f", f"{soon:.3f}")
-    assert read(path) == "ENOENT"
+    soon, path, early = within(0.9, read_early)
+    assert early == "ENOENT"
     time.sleep(max(0, soon - time.time()) + 0.05)
     assert read(path) == "text"
 

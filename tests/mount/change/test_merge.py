@@ -140,7 +140,7 @@ def test_a_whole_conflict_can_be_removed_and_a_copy_is_an_ordinary_directory(vol
     conflict(volume)
     volume.run("restore", mnt / "f", "--at", volume.moment(), "--to", mnt / "copy")
     command("rm -r f copy/main", mnt)
-    time.sleep(0.2)
+    time.sleep(0.2)  # for a wrong settling to show; a slow machine cannot make this fail
     assert (read(mnt / "f"), listing(mnt / "copy")) == ("ENOENT", ["twin"])
 
 

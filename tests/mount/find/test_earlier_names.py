@@ -42,11 +42,11 @@ def test_a_date_takes_its_missing_fields_from_now(new_volume):
         (volume.path / f"{seconds}").touch()
         volume.unmount()
     volume.mount(clock=now)
-    clock = {"CLOCK_SHIFT": str(int(now - time.time())),
-             "LD_PRELOAD": os.environ["PATH"].split(":")[0] + "/shifted_clock.so",
+    clock = {"LD_PRELOAD": os.environ["PATH"].split(":")[0] + "/shifted_clock.so",
              "ASAN_OPTIONS": os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
     dates = ["2031:1:1:0:0:0", "05:01:00:00:00", "20:01:00:00", "12:00:00", "30:00", "35"]
     for date, seconds in zip(dates, earlier):
+        clock["CLOCK_SHIFT"] = str(int(now - time.time()))
         output = volume.run("vstat", "--json", "-c1", "-d", date, volume.path, env=clock).stdout
         assert columns(json_lines(output), "path") == [(f"{seconds}",)]
     for date in ("61:00", "13:32:0:0:0", "1:2:3:4:5:6:7", "1::2"):
