@@ -98,6 +98,12 @@ size_t index_active_bytes(const struct index *index)
     return memtable_bytes(index->active);
 }
 
+size_t index_peek_active_bytes(struct index *index)
+{
+    LOCKED(&index->lock);
+    return memtable_bytes(index->layers->recent[ACTIVE]);
+}
+
 bool index_has_frozen(struct index *index)
 {
     LOCKED(&index->lock);

@@ -30,6 +30,9 @@ int index_put(struct index *index, struct slice key, struct slice value);
 int index_remove(struct index *index, struct slice key);
 size_t index_active_bytes(const struct index *index);
 
+/* The same, for any thread but the writer. */
+size_t index_peek_active_bytes(struct index *index);
+
 bool index_has_frozen(struct index *index);
 
 /* Freezes the active memtable. There must be no frozen one. */

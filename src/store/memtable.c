@@ -30,7 +30,7 @@ struct memtable {
     _Atomic unsigned references;
     struct memrow *head;
     struct slab *slab;
-    size_t bytes;
+    _Atomic size_t bytes;
     uint64_t rows;
 };
 
@@ -45,7 +45,8 @@ static void *allocate(struct memtable *table, size_t size)
         *slab = (struct slab){.older = table->slab, .free = capacity};
         table->slab = slab;
     }
-    table->bytes += size;
+    /* There is one writer, so this needs no locked instruction. */
+    atomic_store_explicit(&table->bytes, table->bytes + size, memory_order_relaxed);
     table->slab->free -= size;
     return (uint8_t *)table->slab->bytes + table->slab->free;
 }

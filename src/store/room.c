@@ -26,7 +26,10 @@ static int measure_reserve(struct store *store)
         return 0;
     room->measured = now;
     room->granted = 0;
-    return store_rewrite_reserve(store, &room->reserve);
+    uint64_t reserve = 0;
+    TRY(store_rewrite_reserve(store, &reserve));
+    room->reserve = reserve;
+    return 0;
 }
 
 static int take_survey(struct store *store, struct survey *survey)
@@ -35,7 +38,7 @@ static int take_survey(struct store *store, struct survey *survey)
     TRY(measure_reserve(store));
     TRY(store_space(store, &disk));
     /* Rows that are still in memory will be in the index, and in the one that replaces it. */
-    uint64_t floor = store->room.reserve + 2 * index_active_bytes(&store->indexer.index);
+    uint64_t floor = store->room.reserve + 2 * index_peek_active_bytes(&store->indexer.index);
     *survey = (struct survey){
         .disk = disk.f_blocks * disk.f_frsize,
         .free = disk.f_blocks ? disk.f_bavail * disk.f_frsize : INT64_MAX,
@@ -75,7 +78,6 @@ int room_admit(struct store *store, uint64_t cost, bool essential)
 
 int store_room(struct store *store, struct room_report *report)
 {
-    LOCKED(&store->write_lock);
     struct survey survey;
     TRY(take_survey(store, &survey));
     uint64_t free = survey.free + store->room.held;

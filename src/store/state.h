@@ -24,8 +24,8 @@ struct store {
     pthread_mutex_t write_lock;
     struct indexer indexer; /* fed under the write lock */
     struct buffer body;     /* of the edit in progress */
-    struct room room;       /* under the write lock */
     uint64_t hinted;        /* the position at which the syncer was last hurried */
+    struct room room;
 
     struct worker syncer;
     struct worker committer;
