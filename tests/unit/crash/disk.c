@@ -125,7 +125,7 @@ static int create(struct disk *disk, const char *path, bool is_folder)
     return 0;
 }
 
-static int disk_open(struct io *io, const char *path, enum io_mode mode)
+static int simulate_open(struct io *io, const char *path, enum io_mode mode)
 {
     ENTER(disk, io);
     bool absent = !find(&disk->names, slice_text(path));
@@ -142,12 +142,12 @@ static int disk_open(struct io *io, const char *path, enum io_mode mode)
     return (int)number;
 }
 
-static void disk_close(struct io *io, int file)
+static void simulate_close(struct io *io, int file)
 {
     opened((struct disk *)io, file)->file = NULL;
 }
 
-static int disk_read(struct io *io, int file, uint64_t offset, void *data, size_t size)
+static int simulate_read(struct io *io, int file, uint64_t offset, void *data, size_t size)
 {
     ENTER(disk, io);
     TRY(ask(disk, CALL_READ, opened(disk, file)->path));
@@ -159,8 +159,8 @@ static int disk_read(struct io *io, int file, uint64_t offset, void *data, size_
     return 0;
 }
 
-static int disk_write(struct io *io, int file, uint64_t offset, const struct slice *parts,
-                      size_t count)
+static int simulate_write(struct io *io, int file, uint64_t offset, const struct slice *parts,
+                          size_t count)
 {
     ENTER(disk, io);
     int result = ask(disk, CALL_WRITE, opened(disk, file)->path);
@@ -173,7 +173,7 @@ static int disk_write(struct io *io, int file, uint64_t offset, const struct sli
     return result;
 }
 
-static int disk_size(struct io *io, int file, uint64_t *size)
+static int simulate_size(struct io *io, int file, uint64_t *size)
 {
     ENTER(disk, io);
     TRY(ask(disk, CALL_SIZE, opened(disk, file)->path));
@@ -181,7 +181,7 @@ static int disk_size(struct io *io, int file, uint64_t *size)
     return 0;
 }
 
-static int disk_truncate(struct io *io, int file, uint64_t size)
+static int simulate_truncate(struct io *io, int file, uint64_t size)
 {
     ENTER(disk, io);
     TRY(ask(disk, CALL_TRUNCATE, opened(disk, file)->path));
@@ -189,7 +189,7 @@ static int disk_truncate(struct io *io, int file, uint64_t size)
     return 0;
 }
 
-static int disk_sync(struct io *io, int file)
+static int simulate_sync(struct io *io, int file)
 {
     ENTER(disk, io);
     int result = ask(disk, CALL_SYNC, opened(disk, file)->path);
@@ -200,18 +200,18 @@ static int disk_sync(struct io *io, int file)
     return result < 0 ? result : 0;
 }
 
-static void disk_start_sync(struct io *io, int file, uint64_t offset, uint64_t size)
+static void simulate_start_sync(struct io *io, int file, uint64_t offset, uint64_t size)
 {
     opened((struct disk *)io, file);
 }
 
-static int disk_make_folder(struct io *io, const char *path)
+static int simulate_make_folder(struct io *io, const char *path)
 {
     ENTER(disk, io);
     return find(&disk->names, slice_text(path)) ? -EEXIST : create(disk, path, true);
 }
 
-static int disk_sync_folder(struct io *io, const char *path)
+static int simulate_sync_folder(struct io *io, const char *path)
 {
     ENTER(disk, io);
     int result = ask(disk, CALL_SYNC_FOLDER, path);
@@ -242,7 +242,7 @@ static int collect_names(struct io *io, const char *path, struct disk_names *nam
     return has_folder(&disk->names, slice_text(path)) ? 0 : -ENOENT;
 }
 
-static int disk_list(struct io *io, const char *path, io_name_fn each, void *context)
+static int simulate_list(struct io *io, const char *path, io_name_fn each, void *context)
 {
     AUTO_ARRAY struct disk_names names = {0};
     TRY(collect_names(io, path, &names));
@@ -251,7 +251,7 @@ static int disk_list(struct io *io, const char *path, io_name_fn each, void *con
     return 0;
 }
 
-static int disk_rename(struct io *io, const char *from, const char *to)
+static int simulate_rename(struct io *io, const char *from, const char *to)
 {
     ENTER(disk, io);
     const struct disk_name *name = find(&disk->names, slice_text(from));
@@ -262,12 +262,12 @@ static int disk_rename(struct io *io, const char *from, const char *to)
     return 0;
 }
 
-static int disk_remove(struct io *io, const char *path)
+static int simulate_remove(struct io *io, const char *path)
 {
-    return disk_rename(io, path, "");
+    return simulate_rename(io, path, "");
 }
 
-static int disk_space(struct io *io, struct statvfs *space)
+static int simulate_space(struct io *io, struct statvfs *space)
 {
     ENTER(disk, io);
     *space = (struct statvfs){.f_bsize = BLOCK_SIZE, .f_frsize = BLOCK_SIZE};
@@ -282,20 +282,20 @@ struct disk *disk_new(void)
     struct disk *disk = calloc(1, sizeof *disk);
     MUST(disk);
     disk->io = (struct io){
-        .open = disk_open,
-        .close = disk_close,
-        .read = disk_read,
-        .write = disk_write,
-        .size = disk_size,
-        .truncate = disk_truncate,
-        .sync = disk_sync,
-        .start_sync = disk_start_sync,
-        .make_folder = disk_make_folder,
-        .sync_folder = disk_sync_folder,
-        .list = disk_list,
-        .rename = disk_rename,
-        .remove = disk_remove,
-        .space = disk_space,
+        .open = simulate_open,
+        .close = simulate_close,
+        .read = simulate_read,
+        .write = simulate_write,
+        .size = simulate_size,
+        .truncate = simulate_truncate,
+        .sync = simulate_sync,
+        .start_sync = simulate_start_sync,
+        .make_folder = simulate_make_folder,
+        .sync_folder = simulate_sync_folder,
+        .list = simulate_list,
+        .rename = simulate_rename,
+        .remove = simulate_remove,
+        .space = simulate_space,
     };
     return disk;
 }

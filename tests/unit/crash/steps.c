@@ -6,6 +6,7 @@
 #include "history/clones.h"
 #include "history/restore.h"
 #include "history/snapshots.h"
+#include "history/undo.h"
 #include "store/packing.h"
 #include "store/timeline.h"
 #include "upkeep/prune.h"
@@ -47,6 +48,16 @@ static int step_restore(struct rig *rig, struct random *random)
     struct error error;
     int result = restore_run(&rig->volume, &restore, &effects, &error);
     return result == -ENODATA ? 0 : result; /* the directories of then were pruned */
+}
+
+static int step_undo(struct rig *rig, struct random *random)
+{
+    const struct undo undo = {&step_caller, MAIN_LINE, .force = true, .skip_lost = true};
+    struct past_command command;
+    AUTO_EFFECTS effects = {0};
+    struct error error;
+    int result = undo_run(&rig->volume, &undo, &command, &effects, &error);
+    return result == -ENOENT || result == -ENODATA ? 0 : result; /* no command, or a pruned one */
 }
 
 /* Makes the clone, or if it is there merges it, and sometimes deletes it. */
@@ -135,6 +146,7 @@ static const struct step_kind kinds[] = {
     {'n', "note", step_note, 2, STEP_ADDS},
     {'h', "snapshot", step_snapshot, 1, STEP_ADDS},
     {'R', "restore", step_restore, 3, STEP_ADDS},
+    {'U', "undo", step_undo, 3, STEP_ADDS},
     {'M', "clone or merge", step_clone, 5, STEP_ADDS},
     {'S', "sync", step_sync, 6, STEP_SYNCS},
     {'I', "commit the index", step_checkpoint, 2, STEP_SYNCS},

@@ -18,7 +18,7 @@
 
 /* So that even a short run has every kind of step, each with something to work on. */
 static const char *const scripts[] = {
-    "wwovSwwtamIcrnwPwohRwS|MwwowMwpwDwPwXv",
+    "wwovSwwtamIcrUnwPwohRwS|MwwowMUwpwDwPwXv",
 };
 
 /* Syncs of this kind, on paths that contain this text, are acknowledged and not carried out. */

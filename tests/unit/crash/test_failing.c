@@ -20,7 +20,7 @@
 #define STEPS_AFTER 2 /* run after the one that fails, to show what it has left behind */
 #define FAILURES_SHOWN 20
 
-static const char script[] = "wvSm|MwMR|P|D|X";
+static const char script[] = "wvSmU|MwMR|P|D|X";
 
 static const char *const fault_names[] = {"EIO", "ENOSPC", "ENOMEM"};
 
