@@ -104,9 +104,9 @@ def test_max_size_is_shared_by_the_files_of_a_rule_and_takes_the_oldest(volume, 
 def test_age_counts_from_replacement_and_not_from_mtime(volume, mnt):
     save(mnt / "f", "early", "long-lived")
     os.utime(mnt / "f", (0, 0))
-    time.sleep(1.1)
+    volume.remount(clock=time.time() + 45)
     save(mnt / "f", "new")
-    policy(volume, "max-age=1s")
+    policy(volume, "max-age=30s")
     prune(volume)
     assert back(mnt / "f", 3) == ["long-lived", GONE, GONE]
 

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 import trees
-from harness import at, listing, outcome
+from harness import at, listing, outcome, wait_until
 from model.events import EVENTS
 from model.runner import Model
 from pruning import assert_true_or_dropped, clone, policy, prune, purge, rows, snapshot
@@ -225,6 +225,10 @@ def carry_on(model):
 def write_while_pruning(volume, scratch, seed, rounds):
     stop, results = threading.Event(), []
 
+    def has_pruned_twice():
+        model.step()
+        return sum("Dropped" in result.stdout for result in results) > 1
+
     def upkeep():
         while not stop.is_set():
             for command in (["prune", "--before", "now", "--yes"], ["pack"]):
@@ -235,11 +239,12 @@ def write_while_pruning(volume, scratch, seed, rounds):
     thread.start()
     try:
         model.run(rounds, moments_per_round=6, steps_per_moment=25)
+        wait_until(has_pruned_twice)
     finally:
+        model.close_handles()
         stop.set()
         thread.join()
     assert [result.stderr for result in results if result.returncode] == []
-    assert sum("Dropped" in result.stdout for result in results) > 1
     model.undergo(REBUILDS[0])
     volume.run("check", volume.path)
     for moment, tree in model.moments:
