@@ -10,6 +10,7 @@
 
 #include "store/content.h"
 #include "store/pack/file.h"
+#include "store/pack/given_up.h"
 #include "store/progress.h"
 #include "store/store.h"
 #include "store/timeline.h"
@@ -50,6 +51,7 @@ struct auditing {
      */
     int (*remembered)(void *context, uint64_t line, uint64_t change, const struct fact *fact);
     void *context;
+    struct given_up *unreadable; /* gets what a repair would have to give up */
 };
 
 struct audit;
@@ -88,6 +90,12 @@ int audit_settle(struct audit *audit);
  * that reading it no longer fails at them. The moments stay as they were.
  */
 int audit_unlist_forgotten(struct audit *audit);
+
+/*
+ * If the index still remembers changes that a repair has given up, builds it anew, so that it shows
+ * what builds on them as suspect. Returns 1 if it did so, and else 0.
+ */
+int store_forget_given_up(struct store *store);
 
 /*
  * Makes a loss of the log's end, which only the index could tell of, outlast that index. Call it

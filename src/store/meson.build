@@ -30,6 +30,7 @@ store_sources = files(
   'pack/extents.c',
   'pack/file.c',
   'pack/filter.c',
+  'pack/given_up.c',
   'pack/heads.c',
   'pack/job.c',
   'pack/known.c',

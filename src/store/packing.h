@@ -14,8 +14,9 @@ struct packing {
 };
 
 struct packing_result {
-    uint64_t packed;  /* bytes of log */
-    uint64_t damaged; /* bytes of log that stay as they are, because some of them cannot be read */
+    uint64_t packed;   /* bytes of log */
+    uint64_t damaged;  /* bytes of log that stay as they are, because some of them cannot be read */
+    uint64_t given_up; /* and more such, which a repair has seen and could not heal */
 };
 
 /*

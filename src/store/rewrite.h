@@ -58,10 +58,10 @@ struct rewrite {
     void (*switched)(void *context);
     void *context;
 
-    bool drop_notes;     /* also drop all notes that were replaced or removed since */
-    bool despite_damage; /* give up for good what cannot be read, rather than fail with -EIO */
-    bool dry_run;        /* write nothing, call only the filter, and estimate `freed` */
-    bool background;     /* end with -ECANCELED as soon as other packing or rewriting waits */
+    bool drop_notes;           /* also drop all notes that were replaced or removed since */
+    bool despite_lost_changes; /* pass over those that a repair has given up, rather than fail */
+    bool dry_run;              /* write nothing, call only the filter, and estimate `freed` */
+    bool background;           /* end with -ECANCELED as soon as other packing or rewriting waits */
     struct progress progress;
 };
 
@@ -77,7 +77,8 @@ struct rewrite_result {
  * everything, there is no switch.
  *
  * -EAGAIN if a change made meanwhile shares bytes that were to go; plan again.
- * -EIO for damage, which a repair should see first: the new index knows only what the log does.
+ * -EIO for damage that no repair has given up (store/pack/given_up.h). A repair should see it
+ * first: the new index knows only what the log does, and a sweep drops what it cannot read.
  * -EINVAL if a replacement is malformed. -ENOSPC if the disk has less room than the reserve.
  */
 int store_rewrite(struct store *store, const struct rewrite *rewrite,

@@ -207,6 +207,7 @@ int check_repair(struct volume *volume, const struct checking *checking,
     AUTO_FINDINGS left = {.changes = findings->changes, .bytes = findings->bytes};
     if (findings->all.count)
         TRY(check_survey(store, checking, &left));
+    TRY(given_up_save(store, findings->all.count ? &left.unreadable : &findings->unreadable));
     TRY(give_up_losses(store, &left));
     return merge_findings(findings, &left);
 }

@@ -75,6 +75,7 @@ void findings_free(struct check_findings *findings)
         finding_free(&findings->all.items[i]);
     free(findings->all.items);
     map_free(&findings->identities);
+    given_up_free(&findings->unreadable);
     *findings = (struct check_findings){0};
 }
 

@@ -41,6 +41,7 @@ struct check_findings {
     struct map identities;
     uint64_t changes; /* how much was checked */
     uint64_t bytes;
+    struct given_up unreadable; /* as the last survey found it */
 };
 
 #define AUTO_FINDINGS CLEANUP(findings_free) struct check_findings

@@ -131,7 +131,8 @@ static int note_if_suspect(struct hit *hit)
     int result = view_inode(view_of(&survey->reader, hit->change->line, hit->change->number),
                             hit->ino, &inode);
     TRY(result == -ENOENT ? 0 : result);
-    return inode.suspect ? note_hit(hit, &(struct piece){.length = inode.size}) : 0;
+    return inode.suspect && !inode.dropped ? note_hit(hit, &(struct piece){.length = inode.size})
+                                           : 0;
 }
 
 static int check_change(void *context, const struct change *change)
@@ -265,8 +266,10 @@ int survey_begin(struct survey *survey, struct store *store, const struct checki
                  bool mend, struct check_findings *findings)
 {
     *survey = (struct survey){store, checking, .findings = findings};
-    const struct auditing auditing = {mend,      checking->unrecovered, checking->progress,
-                                      take_flaw, take_remembered,       survey};
+    const struct auditing auditing = {
+        mend,   checking->unrecovered, checking->progress, take_flaw, take_remembered,
+        survey, &findings->unreadable};
+    given_up_free(&findings->unreadable);
     TRY(audit_begin(store, &auditing, &survey->audit));
     findings->changes = 0;
     findings->bytes = audit_length(survey->audit);

@@ -82,12 +82,13 @@ static void pack(struct packer *packer, bool everything)
     }
     if (result < 0 && result != packer->failure && !store_failure(packer->store))
         report(&packer->reporter, "cannot pack the store: %s; nothing is lost", strerror(-result));
-    if (done.damaged > packer->stuck)
+    if (done.damaged && done.damaged + done.given_up > packer->stuck)
         report(&packer->reporter,
                "part of the log is damaged and stays unpacked; run 'yore check'");
     packer->failure = result;
     /* Trying again would fail again, so that waits until there is enough that is new. */
-    packer->stuck = result < 0 ? store_pack_status(packer->store).unpacked : done.damaged;
+    packer->stuck =
+        result < 0 ? store_pack_status(packer->store).unpacked : done.damaged + done.given_up;
     packer->sweep_tried = store_needs_sweep(packer->store);
 }
 

@@ -1,6 +1,7 @@
 #include "upkeep/prune.h"
 
 #include "history/snapshots.h"
+#include "store/audit.h"
 #include "store/lines.h"
 #include "store/pack/shelf.h"
 #include "store/rewrite.h"
@@ -24,7 +25,6 @@ struct attempt {
     struct sieve sieve;
     struct reader reader; /* the sieve's, while it has one */
     uint64_t checked;     /* the changes up to this one need nothing that goes */
-    bool repaired;        /* the store has damage, and a repair has given all of it up */
 };
 
 static void stop_restating(struct attempt *attempt)
@@ -134,7 +134,7 @@ static int carry_out(struct attempt *attempt, const struct prune_options *option
         .switched = stop_checking,
         .context = attempt,
         .drop_notes = true,
-        .despite_damage = attempt->repaired,
+        .despite_lost_changes = true,
         .dry_run = options->dry_run,
         .background = options->background,
         .progress = {step, attempt},
@@ -174,7 +174,6 @@ static int make_cull(struct attempt *attempt, const struct prune_options *option
     }
     struct check_status damage;
     TRY(check_status(&reader, &damage));
-    attempt->repaired = damage.losses && !damage.places;
     TRY(damage.lost ? -EIO : cull_make(&attempt->cull, pruning, &reader));
     result->wait = next_wait(&attempt->cull);
     losses_free(&result->losses);
@@ -194,6 +193,13 @@ static int try_once(const struct pruning *pruning, const struct prune_options *o
 {
     CLEANUP(attempt_free) struct attempt attempt = {*pruning, .store = pruning->volume->store};
     TRY(make_cull(&attempt, options, result, error));
+    /* The new index will know only the log, so the plan must rest on no more than that. */
+    int forgot = attempt.cull.drops && !options->dry_run ? store_forget_given_up(attempt.store) : 0;
+    if (forgot) {
+        TRY(forgot);
+        cull_free(&attempt.cull);
+        TRY(make_cull(&attempt, options, result, error));
+    }
     const struct snapshot_times *expired = &attempt.cull.expired;
     struct caller self = caller_self();
     if (expired->count && !options->dry_run) {

@@ -197,6 +197,9 @@ static uint64_t previous_of(const struct subject *subject, uint64_t original)
         state--;
     while (state && state > track->states && !state->stays)
         state--;
+    /* The states that built on a lost change go, so the others must not be taken for such. */
+    if (!state && subject->sieve->cull->census.lossy)
+        return 0;
     return state && original ? state->change : original;
 }
 

@@ -80,6 +80,8 @@ static int survey_packs(struct audit *audit)
                 flaw = &audit->lost_packs.items[at];
         }
         TRY(survey_literals(audit, packs->items[i], flaw));
+        uint64_t serial = packs->items[i]->serial;
+        TRY(flaw ? ranges_add(&audit->auditing.unreadable->packs, serial, serial + 1) : 0);
     }
     ranges_settle(&audit->literals);
     for (size_t i = 0; i < audit->lost_packs.count; i++)

@@ -92,6 +92,7 @@ static int report_loss(const struct audit *audit, const struct damage *loss)
         pack_path(pack, path);
     else
         segment_path(LOG_FOLDER, loss->from < end ? start : loss->from, path);
+    TRY(ranges_add(&audit->auditing.unreadable->heads, loss->from, loss->to));
     return audit_report(audit, flaw, path);
 }
 
@@ -289,4 +290,35 @@ int audit_unlist_forgotten(struct audit *audit)
         }
     }
     return 0;
+}
+
+static int covers(void *context, const struct damage *damage)
+{
+    const struct range *range = context;
+    return damage->lost && damage->from <= range->from && damage->to >= range->to;
+}
+
+static int remembers_any(struct store *store, const struct ranges *heads)
+{
+    AUTO_READER reader;
+    store_begin(store, &reader);
+    for (size_t i = 0; i < heads->all.count; i++) {
+        int known = timeline_damage(&reader, covers, &heads->all.items[i]);
+        if (known <= 0)
+            return known < 0 ? known : 1;
+    }
+    return 0;
+}
+
+int store_forget_given_up(struct store *store)
+{
+    CLEANUP(given_up_free) struct given_up given_up = {0};
+    TRY(given_up_load(store, &given_up));
+    int remembers = remembers_any(store, &given_up.heads);
+    if (remembers <= 0)
+        return remembers;
+    LOCKED(&store->write_lock);
+    TRY(store_rebuild(store));
+    background_notify(store);
+    return 1;
 }

@@ -15,6 +15,7 @@ struct inspection {
     int file; /* negative while there is none */
     uint64_t size;
     bool written;
+    bool lost; /* both copies of some head */
     struct spare spare;
     struct buffer bytes;    /* of the record in hand */
     struct buffer unspared; /* heads to be appended to the spare file */
@@ -147,7 +148,11 @@ static int inspect_record(void *context, const struct record *record)
 static int inspect_damage(void *context, uint64_t from, uint64_t to, bool lost)
 {
     struct inspection *inspection = context;
-    return lost ? ranges_add(&inspection->audit->doubtful, from, to) : 0;
+    if (!lost)
+        return 0;
+    inspection->lost = true;
+    TRY(ranges_add(&inspection->audit->auditing.unreadable->heads, from, to));
+    return ranges_add(&inspection->audit->doubtful, from, to);
 }
 
 static int make_durable(struct inspection *inspection)
@@ -193,6 +198,8 @@ static int inspect(struct audit *audit, struct range range)
     TRY(log_replay_range(log, NULL, range,
                          &(struct replay){inspect_record, inspect_damage, .context = &inspection}));
     TRY(make_durable(&inspection));
+    if (inspection.lost || inspection.blocks.count)
+        TRY(ranges_add(&audit->auditing.unreadable->segments, range.from, range.to));
     return report_flaws(&inspection);
 }
 

@@ -25,20 +25,21 @@ static void copier_free(struct copier *copier)
 }
 
 /* For the result of reading an old pack: 1 if the job goes on without what it wanted. */
-static int unless_damaged(const struct job *job, int result)
+static int unless_damaged(const struct job *job, const struct pack *pack, int result)
 {
     if (result != -EIO)
         return result;
-    return job->despite_damage ? 1 : -EBADMSG;
+    bool given_up = ranges_count(&job->given_up.packs, pack->serial, pack->serial + 1);
+    return job->despite_damage && given_up ? 1 : -EBADMSG;
 }
 
 int each_extent(struct job *job, struct pack *pack, extent_fn each, void *context)
 {
     const struct directory *directory = NULL;
-    TRY(unless_damaged(job, pack_directory(pack, &directory)));
+    TRY(unless_damaged(job, pack, pack_directory(pack, &directory)));
     for (size_t frame = 0; directory && frame < directory->of[FRAME_TABLE].count; frame++) {
         AUTO_DECODED *decoded = NULL;
-        TRY(unless_damaged(job, shelf_frame(job->shelf, pack, FRAME_TABLE, frame, &decoded)));
+        TRY(unless_damaged(job, pack, shelf_frame(job->shelf, pack, FRAME_TABLE, frame, &decoded)));
         size_t count = decoded ? decoded->table.size / sizeof(struct extent) : 0;
         for (size_t i = 0; i < count; i++)
             TRY(each(context, ((const struct extent *)(void *)decoded->table.data)[i]));
@@ -92,7 +93,7 @@ static int copy_literals(struct copier *copier, struct pack *pack, size_t index,
         return 0;
     int result = pack_read_frame(pack, FRAME_LITERALS, index, &copier->bytes);
     if (result < 0)
-        return unless_damaged(copier->job, result);
+        return unless_damaged(copier->job, pack, result);
     if (used < frame.used)
         erase_dropped(copier->kept.literals, range, copier->bytes.data);
     struct slice content = buffer_slice(&copier->bytes);
@@ -126,7 +127,7 @@ static int copy_anchors(struct copier *copier, struct pack *pack, size_t index)
 static int copy_frames(struct copier *copier, struct pack *pack)
 {
     const struct directory *directory = NULL;
-    TRY(unless_damaged(copier->job, pack_directory(pack, &directory)));
+    TRY(unless_damaged(copier->job, pack, pack_directory(pack, &directory)));
     for (size_t i = 0; directory && i < directory->of[FRAME_LITERALS].count; i++) {
         struct frame frame = directory->of[FRAME_LITERALS].items[i];
         TRY(copy_literals(copier, pack, i, frame));

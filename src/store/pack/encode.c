@@ -253,7 +253,8 @@ int encode_plan(struct plan *plan)
     TRY(plan_order(plan));
     if (!buffer_extend(&encoder.scratch, SLAB_SIZE))
         return -ENOMEM;
-    if (job->despite_damage)
+    if (job->despite_damage &&
+        ranges_count(&job->given_up.segments, plan->range.from, plan->range.to))
         TRY(give_up_damage(&encoder));
     TRY(job_new_pack(job, PACK_DATA, plan->range, &encoder.writer));
     TRY(shelf_put(job->draft, encoder.writer.pack));

@@ -123,8 +123,8 @@ static int filter_loss(void *context, uint64_t from, uint64_t to, bool lost)
     struct filter *filter = context;
     if (!lost)
         return 0;
-    if (!filter->job->despite_damage)
-        return -EBADMSG;
+    TRY(filter->rewrite->despite_lost_changes ? job_meet_damage(filter->job, from, to, lost)
+                                              : -EBADMSG);
     return filter->writing ? heads_add_loss(&filter->writer, from, to) : 0;
 }
 

@@ -103,9 +103,8 @@ static int copy_record(void *writer, const struct record *record)
 static int copy_loss(void *context, uint64_t from, uint64_t to, bool lost)
 {
     struct heads_writer *writer = context;
-    if (!lost)
-        return 0;
-    return writer->job->despite_damage ? heads_add_loss(writer, from, to) : -EBADMSG;
+    TRY(job_meet_damage(writer->job, from, to, lost));
+    return lost ? heads_add_loss(writer, from, to) : 0;
 }
 
 int heads_pack(struct job *job, struct range range)

@@ -109,8 +109,21 @@ void job_end(struct job *job)
     shelf_release(&job->shelf);
     shelf_release(&job->draft);
     known_free(&job->known);
+    given_up_free(&job->given_up);
     cache_free(&job->cache);
     pthread_mutex_unlock(&TAKE(job->store)->job_lock);
+}
+
+int job_accept_damage(struct job *job)
+{
+    job->despite_damage = true;
+    return given_up_load(job->store, &job->given_up);
+}
+
+int job_meet_damage(const struct job *job, uint64_t from, uint64_t to, bool lost)
+{
+    bool accepted = job->despite_damage && ranges_hold(&job->given_up.heads, from, to);
+    return lost && !accepted ? -EBADMSG : 0;
 }
 
 int job_take_log(struct job *job, bool seal)

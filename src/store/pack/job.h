@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "store/pack/given_up.h"
 #include "store/pack/known.h"
 #include "store/pack/read.h"
 #include "store/progress.h"
@@ -15,7 +16,7 @@ struct job {
     struct log *log;
     struct progress progress;
     bool background;     /* gives way to a job that waits */
-    bool despite_damage; /* gives up what it cannot read */
+    bool despite_damage; /* goes on without what is in `given_up` */
     uint64_t end;        /* of the part of the log that it works on, which takes no more records */
     uint64_t head; /* a change that is before `end`, and the newest such if the log was sealed */
 
@@ -25,6 +26,7 @@ struct job {
     struct shelf *prepared;
     struct packs made; /* owned until they are committed */
     struct known known;
+    struct given_up given_up;
 
     const char *stage;
     uint64_t done;
@@ -38,6 +40,12 @@ struct job {
 int job_begin(struct job *job, struct store *store, const struct progress *progress,
               bool background);
 void job_end(struct job *job);
+
+/* Sets `despite_damage`, and loads what it applies to. */
+int job_accept_damage(struct job *job);
+
+/* For a replay that meets damage: -EBADMSG if changes are lost and the job must not go on. */
+int job_meet_damage(const struct job *job, uint64_t from, uint64_t to, bool lost);
 
 /* Makes the log durable and sets `end`: before the active segment, or after it if `seal`. */
 int job_take_log(struct job *job, bool seal);

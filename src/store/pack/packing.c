@@ -112,13 +112,19 @@ static int pack_all(struct job *job, struct packing_result *result)
         TRY(job_units(job, PACK_DATA, &units));
         size_t first = units.count;
         job->done = job->total = result->packed;
-        result->damaged = 0;
+        result->damaged = result->given_up = 0;
         for (size_t i = units.count; i-- > 0;) {
             if (units.items[i].pack)
                 continue;
-            bool damaged = is_left_alone(job, units.items[i]);
-            *(damaged ? &result->damaged : &job->total) += span_of(units.items[i].range);
-            first = damaged ? first : i;
+            struct range range = units.items[i].range;
+            if (!is_left_alone(job, units.items[i])) {
+                job->total += span_of(range);
+                first = i;
+            } else if (ranges_count(&job->given_up.segments, range.from, range.to)) {
+                result->given_up += span_of(range);
+            } else {
+                result->damaged += span_of(range);
+            }
         }
         if (first == units.count)
             return 0;
@@ -172,10 +178,12 @@ int store_pack(struct store *store, const struct packing *packing, struct packin
         ranges_free(&store->unpackable);
         store->unsweepable = false;
     }
+    TRY(job_accept_damage(&job));
     int swept = store->unsweepable ? 0 : sweep_resume(&job);
     if (swept == -EBADMSG)
         store->unsweepable = true;
     TRY(swept == -EBADMSG ? job_discard(&job) : swept);
+    job.despite_damage = false; /* the checksums stay, for a later repair */
     TRY(pack_all(&job, result));
     return merge_all(&job);
 }

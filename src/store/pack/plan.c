@@ -176,7 +176,7 @@ static int add_record(void *context, const struct record *record)
 static int refuse_loss(void *context, uint64_t from, uint64_t to, bool lost)
 {
     const struct plan *plan = context;
-    return lost && !plan->job->despite_damage ? -EBADMSG : 0;
+    return job_meet_damage(plan->job, from, to, lost);
 }
 
 /* A segment is read by its own heads, which still name the blobs of changes that were dropped. */

@@ -56,8 +56,7 @@ static int follow_record(void *context, const struct record *record)
 static int follow_damage(void *context, uint64_t from, uint64_t to, bool lost)
 {
     struct follower *follower = context;
-    if (lost && !follower->job->despite_damage)
-        return -EBADMSG;
+    TRY(job_meet_damage(follower->job, from, to, lost));
     return follower->feed.damage(follower->feed.context, from, to, lost);
 }
 
@@ -177,7 +176,7 @@ int store_rewrite(struct store *store, const struct rewrite *rewrite, struct rew
     *result = (struct rewrite_result){0};
     AUTO_JOB job;
     TRY(job_begin(&job, store, &rewrite->progress, rewrite->background));
-    job.despite_damage = rewrite->despite_damage;
+    TRY(job_accept_damage(&job));
     struct filtered filtered = {0};
     int outcome = run(&job, rewrite, &filtered, result);
     ranges_free(&filtered.live);
@@ -195,6 +194,7 @@ int store_sweep(struct store *store, const struct progress *progress)
     AUTO_JOB job;
     TRY(job_begin(&job, store, progress, false));
     TRY(job_take_log(&job, false));
+    TRY(job_accept_damage(&job));
     int result = sweep_resume(&job);
     return result == -EBADMSG ? -EIO : result;
 }

@@ -94,7 +94,7 @@ static int note_loss(void *context, uint64_t from, uint64_t to, bool lost)
 {
     struct sweep *sweep = context;
     sweep->dead += lost ? to - from : 0;
-    return lost && !sweep->job->despite_damage ? -EBADMSG : 0;
+    return job_meet_damage(sweep->job, from, to, lost);
 }
 
 static int sweep_segment(struct sweep *sweep, struct unit unit)
@@ -172,7 +172,7 @@ static int survey_record(void *context, const struct record *record)
 static int survey_loss(void *context, uint64_t from, uint64_t to, bool lost)
 {
     const struct survey *survey = context;
-    return lost && !survey->job->despite_damage ? -EBADMSG : 0;
+    return job_meet_damage(survey->job, from, to, lost);
 }
 
 /* A change that is made after this survey can share only bytes that the survey has found. */

@@ -9,7 +9,7 @@ import pytest
 import trees
 from harness import KIB, MIB, listing, noise, opened, outcome, populate, read
 from model.runner import Model
-from wounds import assert_sound, check, fingerprint, heads, lose, told
+from wounds import assert_sound, assert_upkeep_works, check, fingerprint, heads, lose, told
 
 
 def forget(volume, *moments):
@@ -222,7 +222,8 @@ def test_any_tree_is_sound_and_any_loss_is_repaired(volume, mnt, scratch, seed):
     if seed % 2:
         volume.drop_index()
     check(volume, "--repair", status=1)
-    volume.drop_index()
+    if seed % 4 != 2:
+        volume.drop_index()
 
     rows = [row for row in check(volume.mount(), status=None) if row.get("present")]
     assert {row["finding"] for row in rows} <= {"content"}
@@ -232,3 +233,10 @@ def test_any_tree_is_sound_and_any_loss_is_repaired(volume, mnt, scratch, seed):
             if isinstance(outcome(trees.describe, path), str):
                 failing.add(os.lstat(path).st_ino)
     assert failing == {row["inode"] for row in rows}
+
+    for folder, _, names in os.walk(mnt):
+        for path in (os.path.join(folder, name) for name in names):
+            if os.lstat(path).st_ino in failing:
+                os.unlink(path)
+    check(volume, "--repair", status=None)
+    assert_upkeep_works(volume)

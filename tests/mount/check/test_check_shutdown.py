@@ -158,3 +158,21 @@ def test_a_shutdown_leaves_a_prefix_with_all_that_was_synced(scratch, kind, seed
                 volume.unmount()
                 assert contents(volume.directory) == files
                 volume.mount()
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("kind", ["bare", "plain copy"])
+def test_a_shutdown_keeps_what_is_five_seconds_old_and_was_never_synced(scratch, kind):
+    disk = Disk(scratch)
+    with OnDisk(scratch / "volume", disk, kind == "bare") as volume:
+        volume.mount()
+        (volume.path / "old").write_text("text")
+        deadline = time.monotonic() + 5
+        while time.monotonic() < deadline:  # a pause would make the daemon sync for its index
+            (volume.path / "busy").write_text("text")
+            time.sleep(0.01)
+        disk.shut_down()
+        volume.kill()
+        run("umount", volume.path)
+        disk.restart()
+        assert contents(volume.mount().path)["old"] == b"text"

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from harness import KIB, noise, outcome, populate
-from wounds import assert_sound, check, fingerprint, flip, heads, told
+from wounds import assert_sound, assert_upkeep_works, check, fingerprint, flip, heads, told
 
 PLACES = {
     "format": "format",
@@ -102,6 +102,8 @@ def test_damage_is_found_never_read_and_repaired(volume, place, wound, seed):
         assert {row["state"] for row in repaired} <= {"repaired"}
     populate(volume.path, {name: expected[name] for name in still_named})
     assert_sound(volume)
+    if place in ONLY_COPIES:
+        assert_upkeep_works(volume)
 
     volume.unmount()
     volume.drop_index()

@@ -4,6 +4,7 @@ import hashlib
 import os
 import struct
 
+import trees
 from harness import json_lines
 
 HEADER = struct.Struct("<QQIIII")  # of a record: sum, position, previous, unsynced, two sizes
@@ -88,3 +89,14 @@ def assert_sound(volume):
     assert {row["state"] for row in check(volume)} <= {"known"}
     if volume.daemon:
         assert volume.status()["problems"] == []
+
+
+def assert_upkeep_works(volume):
+    """For a mounted volume that has been repaired, and whose present can be read."""
+    for command in (["pack"], ["prune", "--before", "now", "--yes"], ["pack"]):
+        (volume.path / "upkeep").write_text(command[0])
+        present = trees.capture(volume.path)
+        volume.run(*command, volume.path)
+        volume.remount()
+        trees.assert_shows(volume.path, present)
+    assert_sound(volume)

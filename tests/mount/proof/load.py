@@ -156,6 +156,7 @@ class Worker(Actor):
             with opened(path) as fd:
                 assert read_uncached(fd) == content, path
         assert set(self.home.iterdir()) == set(self.files)
+        assert os.statvfs(self.home).f_bavail
 
     def do_make_and_remove_a_tree(self):
         (self.home / "tree/below").mkdir(parents=True)

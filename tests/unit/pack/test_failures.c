@@ -1,5 +1,6 @@
 /* Power cuts, failing calls and damage. */
 #include "fixture.h"
+#include "store/pack/given_up.h"
 #include "store/timeline.h"
 
 #define FOLDED 15
@@ -298,7 +299,7 @@ static void a_sector_that_cannot_be_read_costs_only_what_it_held(void **state)
     assert_int_equal(store_head(fixture.store), 200);
 }
 
-static void a_rewrite_gives_up_damaged_bytes_only_when_told_to(void **state)
+static void a_rewrite_drops_only_the_damage_that_was_given_up(void **state)
 {
     for (int packed = 0; packed < 2; packed++) {
         AUTO_FIXTURE fixture;
@@ -314,7 +315,12 @@ static void a_rewrite_gives_up_damaged_bytes_only_when_told_to(void **state)
         struct rewrite_result result;
         assert_int_equal(store_rewrite(fixture.store, &folding.rewrite, &result), -EIO);
         assert_true(store_needs_sweep(fixture.store));
-        folding.rewrite.despite_damage = true;
+        CLEANUP(given_up_free) struct given_up given_up = {0};
+        assert_ok(ranges_add(packed ? &given_up.segments : &given_up.packs, 0, MIB));
+        assert_ok(given_up_save(fixture.store, &given_up));
+        assert_int_equal(store_sweep(fixture.store, NULL), -EIO);
+        assert_ok(ranges_add(packed ? &given_up.packs : &given_up.segments, 0, MIB));
+        assert_ok(given_up_save(fixture.store, &given_up));
         assert_ok(store_rewrite(fixture.store, &folding.rewrite, &result));
         assert_false(store_needs_sweep(fixture.store));
         AUTO_READER reader;
@@ -338,7 +344,7 @@ int main(void)
         cmocka_unit_test(the_index_is_kept_when_it_alone_knows_the_lost_changes),
         cmocka_unit_test(a_damaged_segment_is_left_as_it_is),
         cmocka_unit_test(a_sector_that_cannot_be_read_costs_only_what_it_held),
-        cmocka_unit_test(a_rewrite_gives_up_damaged_bytes_only_when_told_to),
+        cmocka_unit_test(a_rewrite_drops_only_the_damage_that_was_given_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
