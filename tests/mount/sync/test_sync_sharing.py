@@ -46,7 +46,7 @@ def test_offline_versions_appear_everywhere(fleet):
         assert [row["time"] for row in machine.log(path="theirs") if row["op"] != "sync"] == times
         trees.assert_shows(machine.at("away"), away, ignore=["inode"])
 
-    c.run("snapshot", "--delete", "away", c.path)
+    c.run("snapshot", "--yes", "--delete", "away", c.path)
     converge(a, b, c)
     assert not a.at("away").exists()
 

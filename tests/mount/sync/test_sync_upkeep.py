@@ -96,7 +96,7 @@ def test_a_member_that_was_away_rejoins_with_its_edits(fleet):
     with open(away.path / "both", "a") as file:
         file.write(" and more")
     away.write("ours", "edited while away")
-    a.run("snapshot", "--delete", "old", a.path)
+    a.run("snapshot", "--delete", "old", "--yes", a.path)
     for number in range(2):
         a.write("both", f"a{number}")
         (a.path / "doomed").unlink(missing_ok=True)
