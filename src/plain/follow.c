@@ -107,7 +107,7 @@ static int find_scan(void *context, const struct change *change)
     }
     TRY(stamp_seen(copy, change));
     if (search->behind) {
-        search->goal = change->number;
+        search->goal = change->number - 1;
         return 1;
     }
     copy->standing.base = change->number;
@@ -115,9 +115,10 @@ static int find_scan(void *context, const struct change *change)
 }
 
 /*
- * The files hold a scan's change before the base does. A pass that went beyond it would miss what
- * the scan added and the mount then removed, so a pass ends there. With nothing else to do, the
- * base just moves over it.
+ * The files hold a scan's change before the base does, and the user may have gone on from it, so no
+ * pass may carry it out. A pass ends just before it, and then the base moves over it. That is sound
+ * because a scan drops whatever concerns a name or a file that the mount has changed since the
+ * base.
  */
 static int choose_goal(struct copy *copy, uint64_t moment, uint64_t *goal)
 {

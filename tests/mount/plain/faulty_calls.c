@@ -6,6 +6,7 @@
  *   FAULT_DELAY=N   each call takes N microseconds longer
  *   FAULT_REFUSE    names of calls that fail as on a file system that lacks them
  *   FAULT_LOG       a file that gets each call's name
+ *   FAULT_GATES     a folder; a FIFO in it with a call's name holds that call while it is open
  */
 #ifndef _GNU_SOURCE
 #define _GNU_SOURCE
@@ -33,8 +34,22 @@ static long setting(const char *name)
     return value ? strtol(value, NULL, 10) : -1;
 }
 
+static void pass_gate(const char *name)
+{
+    const char *gates = getenv("FAULT_GATES");
+    char path[PATH_MAX];
+    if (!gates || snprintf(path, sizeof path, "%s/%s", gates, name) < 0)
+        return;
+    FILE *gate = fopen(path, "re");
+    if (gate) {
+        fgetc(gate);
+        fclose(gate);
+    }
+}
+
 static bool may_go_on(const char *name)
 {
+    pass_gate(name);
     long number = ++calls;
     if (number == setting("FAULT_KILL"))
         kill(getpid(), SIGKILL);
@@ -75,6 +90,13 @@ WRAP(int, renameat2, (int a, const char *b, int c, const char *d, unsigned e), a
 WRAP(int, setxattr, (const char *a, const char *b, const void *c, size_t d, int e), a, b, c, d, e)
 WRAP(int, symlinkat, (const char *a, int b, const char *c), a, b, c)
 WRAP(int, unlinkat, (int a, const char *b, int c), a, b, c)
+
+/* It changes nothing, but lets a test hold a scan at a symlink. */
+ssize_t readlinkat(int directory, const char *name, char *target, size_t size)
+{
+    pass_gate("readlinkat");
+    return REAL(readlinkat)(directory, name, target, size);
+}
 
 pid_t setsid(void)
 {

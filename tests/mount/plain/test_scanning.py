@@ -1,5 +1,7 @@
 """Changes that are made behind the mount's back."""
 
+import concurrent.futures
+import contextlib
 import os
 import subprocess
 import time
@@ -153,6 +155,42 @@ def test_a_mode_from_one_side_and_content_from_the_other_are_merged(directory):
     directory.scan()
     assert (mode(directory.path / "f"), read(directory.path / "f")) == (0o600, "two")
     assert directory.conflicts() == []
+
+
+@contextlib.contextmanager
+def held_at(gate):
+    """Waits until the daemon reaches the call, and holds it there."""
+    with open(gate, "w"):
+        gate.unlink()
+        yield
+
+
+@pytest.mark.parametrize("before, after, expected", [
+    ("printf ' two' >> log", "printf ' three' >> log", {"log": "one two three"}),
+    ("printf 1 > new", "printf 2 >> new", {"new": "12"}),
+    ("printf 1 > new", "mv new saved", {"new": "ENOENT", "saved": "1"}),
+    ("mkdir new", "rmdir new", {"new": "ENOENT"}),
+    ("rm log", "printf one > log", {"log": "one"}),
+    ("printf ' two' >> log", "printf one > log", {"log": "one"}),
+])
+@pytest.mark.usefixtures("faults")
+def test_what_a_scan_saw_is_not_put_back(directory, scratch, before, after, expected):
+    populate(directory.path, {"log": "one", "spare": ""})
+    assert directory.try_mount(gates=scratch).returncode == 0
+    shell(directory.plain, f"ln -s log link; {before}")
+    os.mkfifo(scratch / "readlinkat")
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        scan = pool.submit(directory.scan)
+        with held_at(scratch / "readlinkat"):
+            (directory.path / "spare").unlink()
+            os.mkfifo(scratch / "unlinkat")
+        with held_at(scratch / "unlinkat"):
+            shell(directory.plain, after)
+        scan.result()
+    directory.scan()
+    assert {name: read(directory.path / name) for name in expected} == expected
+    assert directory.conflicts() == []
+    directory.unmount_and_compare()
 
 
 def test_scans_while_both_sides_are_busy(directory):
