@@ -33,11 +33,8 @@ int write_exactly(int fd, uint64_t offset, struct slice bytes)
     return 0;
 }
 
-int list_folder(int folder, const char *path, io_name_fn each, void *context)
+int list_and_close(int fd, io_name_fn each, void *context)
 {
-    int fd = openat(folder, path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0)
-        return last_error();
     DIR *stream = fdopendir(fd);
     if (!stream) {
         close(fd);
@@ -56,6 +53,12 @@ int list_folder(int folder, const char *path, io_name_fn each, void *context)
     }
     closedir(stream);
     return result;
+}
+
+int list_folder(int folder, const char *path, io_name_fn each, void *context)
+{
+    int fd = openat(folder, path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    return fd < 0 ? last_error() : list_and_close(fd, each, context);
 }
 
 int io_read_file(struct io *io, const char *path, uint64_t limit, struct buffer *content)

@@ -57,6 +57,9 @@ int io_read_file(struct io *io, const char *path, uint64_t limit, struct buffer 
 /* Calls `each` for every name but . and .. in `path` under `folder`, following no last symlink. */
 int list_folder(int folder, const char *path, io_name_fn each, void *context);
 
+/* The same for an open folder, whose descriptor it takes over. */
+int list_and_close(int fd, io_name_fn each, void *context);
+
 /* pread and pwrite of exactly `size` bytes; a read gives -ENODATA if the file ends first. */
 int read_exactly(int fd, uint64_t offset, void *data, size_t size);
 int write_exactly(int fd, uint64_t offset, struct slice bytes);

@@ -1,6 +1,5 @@
 #include "plain/node.h"
 
-#include <dirent.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
@@ -154,24 +153,7 @@ int node_open_for_writing(struct node *node)
 int list_quietly(int directory, io_name_fn each, void *context)
 {
     int fd = open_quietly(directory, ".", READING | O_DIRECTORY);
-    TRY(system_result(fd));
-    DIR *stream = fdopendir(fd);
-    int result = stream ? 0 : -ENOMEM;
-    while (result == 0) {
-        errno = 0;
-        const struct dirent *entry = readdir(stream);
-        if (!entry) {
-            result = -errno;
-            break;
-        }
-        if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0)
-            result = each(context, entry->d_name);
-    }
-    if (stream)
-        closedir(stream);
-    else
-        close(fd);
-    return result;
+    return fd < 0 ? last_error() : list_and_close(fd, each, context);
 }
 
 static int add_name(void *names, const char *name)
