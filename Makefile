@@ -2,7 +2,6 @@
 
 BUILD ?= build
 PREFIX ?= /usr/local
-OTHER_NAMES := wayback mount.wayback mount.yore vstat vrevert vextract vrm
 MAKE_SANITIZED = $(MAKE) BUILD=$(BUILD)/sanitized \
 	MESON_OPTIONS='-Db_sanitize=address,undefined -Doptimization=0'
 
@@ -17,8 +16,7 @@ PYTEST = $(AS_ROOT) env YORE=$(abspath $(BUILD))/yore SOAK_SECONDS=$(SOAK_SECOND
 .NOTPARALLEL:
 
 all: $(BUILD)/build.ninja
-	ninja -C $(BUILD) yore libyore
-	@for name in $(OTHER_NAMES); do ln -sf yore $(BUILD)/$$name; done
+	ninja -C $(BUILD) programs libyore
 
 $(BUILD)/build.ninja:
 	meson setup $(MESON_OPTIONS) $(BUILD)

@@ -68,7 +68,16 @@ commands = declare_dependency(
   dependencies: core,
 )
 # Linked whole, two functions of one name are an error rather than a surprise.
-executable('yore', 'src/cli/main.c', link_whole: core_library, dependencies: commands, install: true)
+yore = executable('yore', 'src/cli/main.c', link_whole: core_library, dependencies: commands, install: true)
+
+# The binary's other names: links to it, here and where it is installed.
+command_names = ['wayback', 'vstat', 'vrevert', 'vextract', 'vrm']
+helper_names = ['mount.yore', 'mount.wayback']
+programs = [yore]
+foreach name : command_names + helper_names
+  programs += custom_target(output: name, command: ['ln', '-sf', 'yore', '@OUTPUT@'], depends: yore)
+endforeach
+alias_target('programs', programs)
 subdir('packaging')
 
 cmocka = dependency('cmocka', required: get_option('unit_tests'))

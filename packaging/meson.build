@@ -6,11 +6,11 @@ datadir = get_option('datadir')
 mandir = get_option('mandir')
 installed_yore = get_option('prefix') / bindir / 'yore'
 
-foreach name : ['wayback', 'vstat', 'vrevert', 'vextract', 'vrm']
+foreach name : command_names
   install_symlink(name, pointing_to: 'yore', install_dir: bindir)
   install_symlink(name + '.1', pointing_to: 'yore.1', install_dir: mandir / 'man1')
 endforeach
-foreach name : ['mount.yore', 'mount.wayback']
+foreach name : helper_names
   install_symlink(name, pointing_to: installed_yore, install_dir: sbindir)
 endforeach
 install_symlink('mount.wayback.8', pointing_to: 'mount.yore.8', install_dir: mandir / 'man8')

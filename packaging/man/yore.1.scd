@@ -19,7 +19,8 @@ name always wins, and history is never listed unasked.
 
 A command's _PATH_ defaults to the working directory, and names the volume that
 holds it. Options may stand anywhere. Every listing takes *--json* and then prints
-JSON Lines.
+JSON Lines. What changes data takes *--dry-run*. What drops history by name or
+by date asks first, and without a terminal needs *--yes*.
 
 # MOMENTS
 
@@ -64,7 +65,13 @@ _PATH_@versions
 	The passphrase of a remote.
 
 *AWS_ACCESS_KEY_ID*, *AWS_SECRET_ACCESS_KEY*, *AWS_ENDPOINT_URL*, *AWS_REGION*
-	How to reach an S3 remote.
+	How to reach an S3 remote. *AWS_SESSION_TOKEN* and *AWS_CA_BUNDLE* apply too.
+
+*YORE_PAGER*, *PAGER*
+	The pager of *log* and *diff*, by default *less*(1). Empty means none.
+
+*TMPDIR*
+	Where *check* builds the indexes of an unmounted store, by default /var/tmp.
 
 *NO_COLOR*
 	Turns colour off.

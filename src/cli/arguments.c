@@ -1,5 +1,8 @@
 #include "cli/arguments.h"
 
+#include <stdio.h>
+
+#include "cli/output.h"
 #include "cli/suggest.h"
 
 const struct command_option option_help = {"help", 'h', NULL, "show this help"};
@@ -173,4 +176,23 @@ void put_option_values(struct buffer *buffer, const struct invocation *call,
 const char *path_operand(const struct invocation *call, size_t index)
 {
     return index < call->operands.count ? call->operands.items[index] : ".";
+}
+
+int operands_each(struct invocation *call, operand_fn each)
+{
+    size_t failures = 0;
+    for (size_t i = 0; i < call->operands.count; i++) {
+        int result = each(call, i);
+        if (result >= 0)
+            continue;
+        if (call->operands.count == 1 || call->misused || result == -ECANCELED || ferror(stdout))
+            return result;
+        output_notice("%s", error_text(&call->error, result));
+        call->error.text[0] = 0;
+        failures++;
+    }
+    if (failures)
+        return error_set(&call->error, -EIO, "that failed for %zu of the %zu paths", failures,
+                         call->operands.count);
+    return 0;
 }

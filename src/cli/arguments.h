@@ -32,5 +32,12 @@ int option_count(struct invocation *call, const struct command_option *option, i
 void put_option_values(struct buffer *buffer, const struct invocation *call,
                        const struct command_option *option);
 
+/*
+ * Runs `each` on every operand. One's failure is told and does not hold up the rest, unless it is
+ * wrong usage or the user has declined.
+ */
+typedef int (*operand_fn)(struct invocation *call, size_t index);
+int operands_each(struct invocation *call, operand_fn each);
+
 /* The operand at `index`, or "." if there are fewer. */
 const char *path_operand(const struct invocation *call, size_t index);

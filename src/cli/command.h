@@ -42,6 +42,7 @@ struct command {
     const struct command_option *const *options; /* from OPTIONS, or NULL */
     size_t min_operands;
     size_t max_operands;
+    bool names_volume; /* its PATH only picks a volume, so one that does not exist is a typo */
     /* 0, or a negative errno with the cause in `call->error`. */
     int (*run)(struct invocation *call);
 };

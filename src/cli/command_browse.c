@@ -65,6 +65,7 @@ static int run(struct invocation *call)
     TRY(request_call(call, browser.subject, request, &status));
     const char *separator = json_get_text(status, "separator");
     browser.separator = (char)(separator ? separator[0] : '@');
+    TRY(require_known(call, browser.subject));
     TRY(find_top(&browser));
     TRY(find_prefix(&browser));
 

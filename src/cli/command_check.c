@@ -1,12 +1,11 @@
-#include <fcntl.h>
 #include <inttypes.h>
-#include <sys/stat.h>
 
 #include "cli/arguments.h"
 #include "cli/confirm.h"
 #include "cli/format.h"
 #include "cli/progress.h"
 #include "cli/request.h"
+#include "cli/stores.h"
 #include "client/locate.h"
 #include "mount/checking.h"
 #include "mount/mountpoint.h"
@@ -81,21 +80,6 @@ static int print_remote_row(void *printer, json_t *row)
     return print_row(printer, row);
 }
 
-static int draw_progress(void *line, const char *stage, uint64_t done, uint64_t total)
-{
-    progress_draw(line, stage, done, total);
-    return 0;
-}
-
-static bool is_store(const char *path)
-{
-    AUTO_CLOSE int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    struct disk_io disk = disk_io_at(folder);
-    struct format format;
-    int result = format_read(&disk.io, path, &format, NULL);
-    return result == 0 || result == -EBADMSG;
-}
-
 /* What PATH means. */
 struct subject {
     struct buffer mount; /* a path in the volume, if that is mounted */
@@ -113,11 +97,12 @@ static void subject_free(struct subject *subject)
 static int find_store(struct invocation *call, const char *path, struct subject *subject)
 {
     const char *given = option_value(call, &option_its_store);
-    AUTO_BUFFER inside = {0};
-    put_format(&inside, "%s/" SPECIAL_NAME, path);
-    struct stat status;
-    bool in_place = stat(buffer_text(&inside), &status) == 0 && S_ISDIR(status.st_mode);
-    const char *store = given ? given : in_place ? buffer_text(&inside) : path;
+    AUTO_BUFFER found = {0};
+    int in_place = store_of_path(path, &found);
+    TRY(in_place);
+    const char *store = given ? given : buffer_text(&found);
+    TRY(require_existing(call, store));
+    TRY(require_store(call, store));
     int result = mountpoint_resolve(store, &subject->store);
     if (result < 0)
         return error_system(&call->error, result, "cannot check %s", store);
@@ -135,6 +120,7 @@ static int find_store(struct invocation *call, const char *path, struct subject 
 static int find_subject(struct invocation *call, struct subject *subject)
 {
     const char *path = path_operand(call, 0);
+    TRY(require_existing(call, path));
     AUTO_LOCATION location = {0};
     /* A store may itself lie in some other volume. */
     int result = is_store(path) ? -ENODEV : locate(path, &location, &call->error);
@@ -160,16 +146,11 @@ static int check_locally(struct printer *printer, struct subject *subject, json_
                                           subject->plain.size ? buffer_text(&subject->plain) : NULL,
                                           option_given(call, &option_repair) &&
                                               !option_given(call, &option_dry_run),
-                                          {draw_progress, &printer->progress},
+                                          {progress_show, &printer->progress},
                                           print_row,
                                           printer};
     *done = json_object();
     return check_unmounted(&check, *done, &call->error);
-}
-
-static const char *plural(int64_t count)
-{
-    return count == 1 ? "" : "s";
 }
 
 static int print_summary(const json_t *done, const json_t *remote)

@@ -7,7 +7,8 @@
 static const struct command_option option_at = {"at", 0, "MOMENT",
                                                 "start from this moment, not from the present"};
 static const struct command_option option_list = {"list", 0, NULL, "list your clones"};
-static const struct command_option option_delete = {"delete", 0, NULL, "delete the clone NAME"};
+static const struct command_option option_delete = {"delete", 0, NULL,
+                                                    "delete the clone NAME, after asking"};
 
 static const struct column columns[] = {
     {.style = STYLE_PLAIN},  /* name */
@@ -69,17 +70,19 @@ static int send_deletion(struct invocation *call, bool dry_run, json_t **done)
 
 static int delete_clone(struct invocation *call)
 {
-    bool dry_run = option_given(call, &option_dry_run);
-    if (!dry_run && can_ask()) {
-        AUTO_JSON *found = NULL;
-        TRY(send_deletion(call, true, &found));
-        if (json_get_flag(found, "unmerged"))
-            TRY(confirm(call, "The clone %s has changes that were not merged. Delete it?",
-                        call->operands.items[0]));
-    }
+    AUTO_JSON *found = NULL;
+    TRY(send_deletion(call, true, &found));
+    bool unmerged = json_get_flag(found, "unmerged");
+    if (option_given(call, &option_dry_run))
+        return tell(call, found,
+                    unmerged ? "Would delete, with changes that were not merged, clone "
+                             : "Would delete clone ",
+                    "name");
+    TRY(confirm(call, "Delete the clone %s, with its history%s?", call->operands.items[0],
+                unmerged ? " and with changes that were NOT merged" : ""));
     AUTO_JSON *done = NULL;
-    TRY(send_deletion(call, dry_run, &done));
-    return tell(call, done, dry_run ? "Would delete clone " : "Deleted clone ", "name");
+    TRY(send_deletion(call, false, &done));
+    return tell(call, done, "Deleted clone ", "name");
 }
 
 static int make(struct invocation *call)
@@ -88,8 +91,9 @@ static int make(struct invocation *call)
     AUTO_JSON *done = NULL;
     TRY(json_set_bytes(request, "name", slice_text(call->operands.items[0])));
     TRY(request_add_moment(request, call, &option_at));
+    TRY(request_add_flag(request, call, &option_dry_run));
     TRY(request_call(call, path_operand(call, 1), request, &done));
-    return tell(call, done, "", "path");
+    return tell(call, done, option_given(call, &option_dry_run) ? "Would make " : "", "path");
 }
 
 static int run(struct invocation *call)
@@ -98,8 +102,6 @@ static int run(struct invocation *call)
     bool deletes = option_given(call, &option_delete);
     if (lists + deletes + option_given(call, &option_at) > 1)
         return usage_error(call, "--at, --list and --delete do not go together");
-    if (!deletes && option_given(call, &option_dry_run))
-        return usage_error(call, "--dry-run goes with --delete");
     if (!lists && call->operands.count == 0)
         return usage_error(call, "give the clone's NAME");
     return lists ? list(call) : deletes ? delete_clone(call) : make(call);
@@ -117,5 +119,6 @@ const struct command command_clone = {
     .options = OPTIONS(&option_at, &option_list, &option_delete, &option_dry_run, &option_yes,
                        &option_json),
     .max_operands = 2,
+    .names_volume = true,
     .run = run,
 };

@@ -1,7 +1,7 @@
 #include <inttypes.h>
 
 #include "cli/arguments.h"
-#include "cli/log_text.h"
+#include "cli/format.h"
 #include "cli/pager.h"
 #include "cli/patch.h"
 #include "cli/request.h"
@@ -122,12 +122,12 @@ static int run(struct invocation *call)
     int result = request_each(call, path_operand(call, 0), request, print_row, &printer, NULL);
     TRY(table_flush(&printer.table));
     if (result == 0 && printer.rows == 0)
-        log_notice_unknown(call, path_operand(call, 0));
+        return explain_emptiness(call, path_operand(call, 0));
     if (result == 0 && printer.unreadable)
         return error_set(&call->error, -EIO,
                          "the content of %zu file%s could not be read, and is left out; "
                          "the output says why",
-                         printer.unreadable, printer.unreadable == 1 ? "" : "s");
+                         printer.unreadable, plural((int64_t)printer.unreadable));
     return result;
 }
 

@@ -1,9 +1,14 @@
-#include "cli/command.h"
+#include "cli/request.h"
+#include "cli/stores.h"
 #include "store/dump.h"
 
 static int run(struct invocation *call)
 {
-    return store_dump(call->operands.items[0], stdout, &call->error);
+    AUTO_BUFFER store = {0};
+    TRY(require_existing(call, call->operands.items[0]));
+    TRY(store_of_path(call->operands.items[0], &store));
+    TRY(require_store(call, buffer_text(&store)));
+    return store_dump(buffer_text(&store), stdout, &call->error);
 }
 
 const struct command command_dump = {
@@ -11,7 +16,8 @@ const struct command command_dump = {
     .usage = "STORE",
     .summary = "print a store's changes as text, for debugging",
     .details = "Prints every change in STORE with its facts, oldest first. It writes nothing,\n"
-               "and works whether or not the store is mounted.\n",
+               "and works on a mounted store unless the mount hides it. STORE may also be a\n"
+               "directory that was versioned in place.\n",
     .example = "yore dump ~/notes.store | less",
     .min_operands = 1,
     .max_operands = 1,

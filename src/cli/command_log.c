@@ -93,11 +93,13 @@ static int run(struct invocation *call)
     if (!option_given(call, &option_follow))
         printer.pager = pager_for(call);
     const char *path = path_operand(call, 0);
+    /* A path that is yet to be made can be followed. */
+    if (option_given(call, &option_follow) && require_known(call, path) == -ENOENT)
+        output_notice("'%s' does not exist yet; waiting for it", path);
+    call->error.text[0] = 0;
     int result = request_each(call, path, request, print_row, &printer, NULL);
     TRY(table_flush(&printer.table));
-    if (result == 0 && printer.rows == 0)
-        log_notice_unknown(call, path);
-    return result;
+    return result == 0 && printer.rows == 0 ? explain_emptiness(call, path) : result;
 }
 
 const struct command command_log = {

@@ -19,5 +19,6 @@ const struct command command_merge = {
     .options = OPTIONS(&option_keep_both, &option_keep_times, &option_dry_run, &option_json),
     .min_operands = 1,
     .max_operands = 2,
+    .names_volume = true,
     .run = run,
 };

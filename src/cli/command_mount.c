@@ -1,6 +1,5 @@
 /* `yore mount`, and its other names. */
 #include "cli/arguments.h"
-#include "cli/output.h"
 #include "cli/progress.h"
 #include "mount/daemon.h"
 #include "mount/mountpoint.h"
@@ -16,8 +15,8 @@ static const struct command_option option_bare = {"bare", 0, NULL,
                                                   "keep the files in the store only"};
 static const struct command_option option_foreground = {"foreground", 'f', NULL,
                                                         "stay until the volume is unmounted"};
-static const struct command_option option_options = {
-    "options", 'o', "LIST", "mount options, with commas between them, as separator=CHAR"};
+static const struct command_option option_options = {"options", 'o', "LIST",
+                                                     "mount options, with commas between them"};
 
 /* What mount(8) passes to a helper. */
 static const struct command_option option_fake = {"fake", 'f', NULL, "mount nothing"};
@@ -80,21 +79,6 @@ static int read_wish(struct invocation *call, struct wish *wish)
     return 0;
 }
 
-static void print_warning(void *line, const char *text)
-{
-    progress_clear(line);
-    output_notice("%s", text);
-}
-
-static int print_progress(void *line, const char *stage, uint64_t done, uint64_t total)
-{
-    if (stage)
-        progress_draw(line, stage, done, total);
-    else
-        progress_clear(line);
-    return 0;
-}
-
 /* `first` is a mount option that the user's can override. */
 static int mount_with(struct invocation *call, const char *first)
 {
@@ -113,8 +97,8 @@ static int mount_with(struct invocation *call, const char *first)
         .options = buffer_text(&wish.options),
         .foreground = option_given(call, &option_foreground),
         .skip_unreadable = wish.skip_unreadable,
-        .reporter = {print_warning, &line},
-        .progress = {print_progress, &line},
+        .reporter = {progress_warn, &line},
+        .progress = {progress_show, &line},
     };
     int result = daemon_run(&options, &call->error);
     call->misused = result == -EINVAL;
@@ -165,7 +149,10 @@ const struct command command_mount = {
                "there. The history goes to DIR/.yore. The files in DIR stay ordinary files and\n"
                "are kept current, and what is done to them while unmounted becomes history at\n"
                "the next mount. With --bare there are no such files, and STORE is made if it\n"
-               "is absent or empty. Returns when the mount is ready.\n",
+               "is absent or empty. Returns when the mount is ready.\n"
+               "\n"
+               "LIST takes separator=CHAR, show_versions, ro, allow_other, private, suid, dev\n"
+               "and noexec.\n",
     .example = "yore mount ~/notes",
     .options =
         OPTIONS(&option_store, &option_skip, &option_bare, &option_foreground, &option_options),

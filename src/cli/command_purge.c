@@ -2,17 +2,19 @@
 #include "cli/confirm.h"
 #include "cli/dropping.h"
 
+static int purge(struct invocation *call, size_t index)
+{
+    const char *path = call->operands.items[index];
+    AUTO_JSON *request = request_new(call);
+    AUTO_BUFFER what = {0};
+    put_format(&what, "the past of %s, from snapshots and clones too,", path);
+    TRY(json_set_flag(request, "recursive", true));
+    return confirm_dropping(call, path, request, buffer_text(&what));
+}
+
 static int run(struct invocation *call)
 {
-    for (size_t i = 0; i < call->operands.count; i++) {
-        const char *path = call->operands.items[i];
-        AUTO_JSON *request = request_new(call);
-        AUTO_BUFFER what = {0};
-        put_format(&what, "the past of %s, from snapshots and clones too,", path);
-        TRY(json_set_flag(request, "recursive", true));
-        TRY(confirm_dropping(call, path, request, buffer_text(&what)));
-    }
-    return 0;
+    return operands_each(call, purge);
 }
 
 const struct command command_purge = {

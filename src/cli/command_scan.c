@@ -42,7 +42,7 @@ static int run(struct invocation *call)
     if (conflicts)
         output_notice("both sides had changed %" PRId64 " file%s; both contents are kept, and "
                       "'yore status' says where",
-                      conflicts, conflicts == 1 ? "" : "s");
+                      conflicts, plural(conflicts));
     return 0;
 }
 
@@ -56,5 +56,6 @@ const struct command command_scan = {
     .example = "yore scan ~/notes",
     .options = OPTIONS(&option_dry_run, &option_dismiss, &option_json),
     .max_operands = 1,
+    .names_volume = true,
     .run = run,
 };

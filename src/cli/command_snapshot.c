@@ -1,4 +1,3 @@
-#include "base/text.h"
 #include "cli/arguments.h"
 #include "cli/confirm.h"
 #include "cli/format.h"
@@ -10,8 +9,8 @@ static const struct command_option option_name = {"name", 0, "NAME",
                                                   "give it a name, which works after @"};
 static const struct command_option option_list = {"list", 0, NULL,
                                                   "list the snapshots that concern PATH"};
-static const struct command_option option_delete = {"delete", 0, "NAME",
-                                                    "delete the snapshot of that name or time"};
+static const struct command_option option_delete = {
+    "delete", 0, "NAME", "delete the snapshot of that name or time, after asking"};
 
 static const struct column columns[] = {
     {.style = STYLE_MOMENT}, /* its time, as it goes after @ */
@@ -58,23 +57,26 @@ static int tell(struct invocation *call, json_t *done, const char *what, const c
     if (option_given(call, &option_json))
         return output_json(done);
     AUTO_BUFFER line = {0};
-    put_format(&line, "%s ", what);
-    put_escaped(&line, slice_text(subject));
-    put_format(&line, ": ");
-    put_field(&line, done, "snapshot");
-    put_u8(&line, '\n');
-    return output_buffer(&line);
+    put_format(&line, "%s %s: ", what, subject);
+    put_field(&line, done, json_object_get(done, "snapshot") ? "snapshot" : "moment");
+    return output_line(&line);
 }
 
 static int delete_snapshot(struct invocation *call, const char *name)
 {
-    AUTO_JSON *request = json_pack("{s:s}", "command", "delete-snapshot");
-    AUTO_JSON *done = NULL;
+    AUTO_JSON *request = json_pack("{s:s, s:b}", "command", "delete-snapshot", "dry-run", true);
+    AUTO_JSON *found = NULL;
     TRY(json_set_bytes(request, "name", slice_text(name)));
-    TRY(request_add_flag(request, call, &option_dry_run));
-    TRY(request_call(call, path_operand(call, 0), request, &done));
-    bool dry_run = option_given(call, &option_dry_run);
-    return tell(call, done, dry_run ? "Would delete snapshot" : "Deleted snapshot", name);
+    TRY(request_call(call, path_operand(call, 0), request, &found));
+    if (option_given(call, &option_dry_run))
+        return tell(call, found, "Would delete snapshot", name);
+    TRY(confirm(call, "Delete the snapshot %s, and leave its moment to the policies?", name));
+    /* By its time, since the name may pass to another snapshot while the user thinks. */
+    json_object_del(request, "name_base64");
+    TRY(json_set_text(request, "name", json_get_text(found, "snapshot") ?: ""));
+    TRY(json_set_flag(request, "dry-run", false));
+    TRY(request_call(call, path_operand(call, 0), request, NULL));
+    return tell(call, found, "Deleted snapshot", name);
 }
 
 static int take(struct invocation *call)
@@ -84,8 +86,11 @@ static int take(struct invocation *call)
     AUTO_JSON *done = NULL;
     TRY(name ? json_set_bytes(request, "name", slice_text(name)) : 0);
     TRY(request_add_moment(request, call, &option_at));
+    TRY(request_add_flag(request, call, &option_dry_run));
     TRY(request_call(call, path_operand(call, 0), request, &done));
-    return tell(call, done, "Snapshot on", path_operand(call, 0));
+    bool dry_run = option_given(call, &option_dry_run);
+    return tell(call, done, dry_run ? "Would take a snapshot on" : "Snapshot on",
+                path_operand(call, 0));
 }
 
 static int run(struct invocation *call)
@@ -94,15 +99,14 @@ static int run(struct invocation *call)
     bool lists = option_given(call, &option_list);
     bool takes = option_given(call, &option_name) || option_given(call, &option_at);
     if (lists + takes + (deleted != NULL) > 1)
-        return usage_error(call, "take, --list or --delete: do one at a time");
-    if (!deleted && option_given(call, &option_dry_run))
-        return usage_error(call, "--dry-run goes with --delete");
+        return usage_error(call, "--list and --delete go neither together nor with --name or --at");
+    TRY(lists || deleted ? require_known(call, path_operand(call, 0)) : 0);
     return deleted ? delete_snapshot(call, deleted) : lists ? list(call) : take(call);
 }
 
 const struct command command_snapshot = {
     .name = "snapshot",
-    .usage = "[PATH] [--name NAME] [--at MOMENT] | --list | --delete NAME",
+    .usage = "[PATH] [--name NAME] [--at MOMENT] | --list [PATH] | --delete NAME [PATH]",
     .summary = "name a moment, and keep it from pruning",
     .details = "Takes a snapshot of PATH, by default this directory. It copies nothing. The time\n"
                "that it prints works after @, as does its name. Deleting a snapshot drops no\n"

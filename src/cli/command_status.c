@@ -88,7 +88,7 @@ static int run(struct invocation *call)
     size_t problems = json_array_size(json_object_get(status, "problems"));
     if (problems)
         return error_set(&call->error, -EIO, "the volume has %zu problem%s", problems,
-                         problems == 1 ? "" : "s");
+                         plural((int64_t)problems));
     return 0;
 }
 
@@ -101,5 +101,6 @@ const struct command command_status = {
     .example = "yore status ~/notes",
     .options = OPTIONS(&option_json),
     .max_operands = 1,
+    .names_volume = true,
     .run = run,
 };

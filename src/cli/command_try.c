@@ -14,6 +14,7 @@ static const struct command_option option_discard = {"discard", 0, NULL,
 static int ask_mount(struct invocation *call, const char *command, const char *name, json_t **done)
 {
     AUTO_JSON *request = json_pack("{s:s, s:s}", "command", command, "name", name);
+    TRY(request_add_flag(request, call, &option_dry_run));
     return request_call(call, ".", request, done);
 }
 
@@ -71,6 +72,17 @@ static int conclude(struct invocation *call, const char *name, int status)
     return result;
 }
 
+/* CMD is not run, since it could change what lies outside the volume. */
+static int tell_plan(struct invocation *call, json_t *clone)
+{
+    if (option_given(call, &option_json))
+        return output_json(clone);
+    AUTO_BUFFER line = {0};
+    put_format(&line, "Would run '%s' in a new clone; --discard runs it and keeps nothing",
+               call->operands.items[0]);
+    return output_line(&line);
+}
+
 static int run(struct invocation *call)
 {
     if (option_given(call, &option_merge) && option_given(call, &option_discard))
@@ -80,6 +92,8 @@ static int run(struct invocation *call)
     const char *name = buffer_text(&text);
     AUTO_JSON *clone = NULL;
     TRY(ask_mount(call, "clone", name, &clone));
+    if (option_given(call, &option_dry_run))
+        return tell_plan(call, clone);
 
     int status = 0;
     int result = run_in_clone(call, clone, &status);
@@ -105,7 +119,7 @@ const struct command command_try = {
                "on, the clone is kept. Only this volume is isolated: CMD can change all else, and\n"
                "this is no security sandbox.\n",
     .example = "yore try -- make install",
-    .options = OPTIONS(&option_merge, &option_discard),
+    .options = OPTIONS(&option_merge, &option_discard, &option_dry_run, &option_json),
     .min_operands = 1,
     .max_operands = SIZE_MAX,
     .run = run,

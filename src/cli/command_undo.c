@@ -30,6 +30,7 @@ static int run(struct invocation *call)
     TRY(add_command(call, request));
     TRY(request_add_flag(request, call, &option_force));
     TRY(json_set_flag(request, "anywhere", call->operands.count == 0));
+    TRY(call->operands.count ? require_known(call, path_operand(call, 0)) : 0);
     TRY(effects_request(call, path_operand(call, 0), request, &done));
 
     AUTO_BUFFER what = {0};

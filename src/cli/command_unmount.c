@@ -1,9 +1,13 @@
 #include <poll.h>
 #include <sys/pidfd.h>
 
+#include "base/clock.h"
 #include "cli/arguments.h"
 #include "cli/request.h"
 #include "mount/mountpoint.h"
+
+/* A program that has just been told to end holds the mount until it has. */
+#define BUSY_WAIT (500 * MILLISECOND)
 
 static int clear_dead_mount(const char *mountpoint, struct error *error)
 {
@@ -32,7 +36,14 @@ static int detach(const char *mountpoint, struct error *error)
     /* Our own working directory may be inside. */
     if (chdir("/") < 0)
         return error_system(error, last_error(), "cannot leave the working directory");
-    int result = mountpoint_unmount(mountpoint, false, error);
+    int64_t deadline = clock_steady() + BUSY_WAIT;
+    const struct timespec pause = clock_split(BUSY_WAIT / 20);
+    int result = 0;
+    while ((result = mountpoint_unmount(mountpoint, false, error)) == -EBUSY &&
+           clock_steady() < deadline) {
+        error->text[0] = 0;
+        nanosleep(&pause, NULL);
+    }
     if (result == -EBUSY)
         return error_set(error, result,
                          "'%s' is busy; leave it, close the files in it ('fuser -vm' lists the "
@@ -49,6 +60,7 @@ static int wait_for_exit(int process)
 
 static int run(struct invocation *call)
 {
+    TRY(require_existing(call, path_operand(call, 0)));
     AUTO_BUFFER point = {0};
     const char *path = mountpoint_for(path_operand(call, 0), &point);
     struct error *error = &call->error;

@@ -3,30 +3,17 @@
 #include "cli/restoring.h"
 #include "cli/wayback.h"
 
-static int revert(struct invocation *call, const char *path)
+static int revert(struct invocation *call, size_t index)
 {
+    const char *path = call->operands.items[index];
     AUTO_JSON *request = NULL;
     TRY(restoring_wayback(call, path, &request));
     return restoring_run(call, request, path, NULL, false);
 }
 
-/* One file's failure does not hold up the rest. The last is the command's own. */
 static int run(struct invocation *call)
 {
-    struct error last = {0};
-    int failure = 0;
-    for (size_t i = 0; i < call->operands.count && !call->misused; i++) {
-        call->error.text[0] = 0;
-        int result = revert(call, call->operands.items[i]);
-        if (result < 0 && failure)
-            output_notice("%s", error_text(&last, failure));
-        if (result < 0) {
-            failure = result;
-            last = call->error;
-        }
-    }
-    call->error = last;
-    return failure;
+    return operands_each(call, revert);
 }
 
 const struct command command_vrevert = {

@@ -25,18 +25,12 @@ struct printer {
     uint64_t change;
 };
 
-static uint64_t change_of(const json_t *row)
-{
-    const char *moment = json_get_text(row, "moment");
-    return moment && moment[0] ? strtoull(moment + 1, NULL, 10) : 0;
-}
-
 static int print_row(void *context, json_t *row)
 {
     struct printer *printer = context;
     struct table *table = &printer->table;
-    bool is_next = change_of(row) != printer->change;
-    printer->change = change_of(row);
+    bool is_next = row_moment(row) != printer->change;
+    printer->change = row_moment(row);
     printer->number += is_next;
     if (printer->number < printer->first || printer->change > printer->until)
         return 0;
@@ -58,7 +52,7 @@ static int print_row(void *context, json_t *row)
 
 static int take_change(void *change, json_t *row)
 {
-    *(uint64_t *)change = change_of(row);
+    *(uint64_t *)change = row_moment(row);
     return 0;
 }
 
@@ -89,11 +83,9 @@ static int list(struct invocation *call, const char *path, struct printer printe
     int flushed = table_flush(&printer.table);
     table_free(&printer.table);
     TRY(printer.count < 0 ? 0 : result);
-    if (printer.number == 0)
-        return error_set(&call->error, -ENOENT, "'%s' has no history that you can see", path);
     if (printer.number < printer.first)
-        return error_set(&call->error, -ENOENT, "'%s' has only %" PRId64 " change%s", path,
-                         printer.number, printer.number == 1 ? "" : "s");
+        return error_set(&call->error, -ENOENT, "'%s' has had %" PRId64 " change%s", path,
+                         printer.number, plural(printer.number));
     return flushed;
 }
 
@@ -106,8 +98,9 @@ static int print_heading(const char *path, bool is_first)
     return output_buffer(&heading);
 }
 
-static int run(struct invocation *call)
+static int show(struct invocation *call, size_t index)
 {
+    const char *path = call->operands.items[index];
     struct printer printer = {.as_json = option_given(call, &option_json),
                               .times_only = option_given(call, &option_list),
                               .first = 1,
@@ -119,13 +112,15 @@ static int run(struct invocation *call)
     int dated = wayback_date(call, &date);
     TRY(dated);
     printer.first = dated ? 1 : printer.first;
-    for (size_t i = 0; i < call->operands.count; i++) {
-        const char *path = call->operands.items[i];
-        TRY(dated ? find_change(call, path, &date, &printer.until) : 0);
-        TRY(call->operands.count > 1 && !printer.as_json ? print_heading(path, i == 0) : 0);
-        TRY(list(call, path, printer));
-    }
-    return 0;
+    TRY(require_known(call, path));
+    TRY(dated ? find_change(call, path, &date, &printer.until) : 0);
+    TRY(call->operands.count > 1 && !printer.as_json ? print_heading(path, index == 0) : 0);
+    return list(call, path, printer);
+}
+
+static int run(struct invocation *call)
+{
+    return operands_each(call, show);
 }
 
 const struct command command_vstat = {

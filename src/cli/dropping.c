@@ -34,19 +34,14 @@ void put_path_or_dot(struct buffer *buffer, const json_t *row)
         put_u8(buffer, '.');
 }
 
-static void put_count(struct buffer *buffer, int64_t count, const char *noun)
-{
-    put_format(buffer, "%" PRId64 " %s%s", count, noun, count == 1 ? "" : "s");
-}
-
 /* Changes that complete no version are worth naming only where they are all that goes. */
 static void put_amount(struct buffer *buffer, const json_t *row)
 {
     int64_t versions = json_get_number(row, "versions");
     if (versions)
-        put_count(buffer, versions, "version");
+        put_amount_of(buffer, versions, "version");
     else
-        put_count(buffer, json_get_number(row, "changes"), "change");
+        put_amount_of(buffer, json_get_number(row, "changes"), "change");
 }
 
 static void put_line(struct buffer *buffer, const json_t *row)
@@ -74,18 +69,13 @@ static int add_loss(struct table *table, const json_t *row)
     return table_end_cell(table);
 }
 
-static bool is_kind(const json_t *row, const char *kind)
-{
-    return strcmp(json_get_text(row, "kind") ?: "", kind) == 0;
-}
-
 static int add_holder(struct buffer *holders, const json_t *row)
 {
     AUTO_BUFFER text = {0};
-    if (is_kind(row, "remote")) {
+    if (field_is(row, "kind", "remote")) {
         put_format(&text, "the remote and the other machines: run 'yore prune --remote' here, and "
                           "'yore purge' on each of them");
-    } else if (is_kind(row, "damaged")) {
+    } else if (field_is(row, "kind", "damaged")) {
         put_format(&text,
                    "perhaps the files that a repair set aside: delete the store's folder damaged/");
     } else {
@@ -95,9 +85,9 @@ static int add_holder(struct buffer *holders, const json_t *row)
             put_field(&text, row, "moment");
         }
         put_line(&text, row);
-        put_format(&text, is_kind(row, "copy")   ? ", a copy"
-                          : is_kind(row, "open") ? ", which a program has open"
-                                                 : ", which the plain copy still needs");
+        put_format(&text, field_is(row, "kind", "copy")   ? ", a copy"
+                          : field_is(row, "kind", "open") ? ", which a program has open"
+                                                          : ", which the plain copy still needs");
     }
     put_format(holders, "  ");
     put_escaped(holders, buffer_slice(&text));
@@ -110,8 +100,8 @@ static int take_row(void *context, json_t *row)
     struct report *report = context;
     if (report->as_json)
         return output_json(row);
-    return is_kind(row, "dropped") ? add_loss(&report->table, row)
-                                   : add_holder(&report->holders, row);
+    return field_is(row, "kind", "dropped") ? add_loss(&report->table, row)
+                                            : add_holder(&report->holders, row);
 }
 
 static void put_dropped(struct buffer *text, const json_t *done)
@@ -128,11 +118,11 @@ static void put_dropped(struct buffer *text, const json_t *done)
     put_amount(text, done);
     if (lines) {
         put_format(text, ", ");
-        put_count(text, lines, "unused line");
+        put_amount_of(text, lines, "unused line");
     }
     if (snapshots) {
         put_format(text, ", ");
-        put_count(text, snapshots, "scheduled snapshot");
+        put_amount_of(text, snapshots, "scheduled snapshot");
     }
     put_format(text, dry_run ? ", and free about " : ", and freed ");
     put_size(text, freed);
@@ -143,7 +133,7 @@ static void put_kept(struct buffer *text, int64_t count, const char *reason)
 {
     if (count == 0)
         return;
-    put_count(text, count, "version");
+    put_amount_of(text, count, "version");
     put_format(text, " kept %s.\n", reason);
 }
 

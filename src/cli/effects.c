@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 
-#include "base/text.h"
 #include "cli/arguments.h"
 #include "cli/confirm.h"
 #include "cli/format.h"
@@ -17,22 +16,6 @@ const struct command_option option_skip_lost = {
 const struct command_option option_keep_both = {
     "keep-both", 0, NULL, "on a conflict, leave a directory that holds both sides"};
 
-static void put_path(struct buffer *buffer, const json_t *row, const char *key)
-{
-    put_field(buffer, row, key);
-    if (field_is(row, "type", "directory"))
-        put_u8(buffer, '/');
-}
-
-static int print_line(const struct buffer *raw)
-{
-    AUTO_BUFFER line = {0};
-    TRY(buffer_status(raw));
-    put_escaped(&line, buffer_slice(raw));
-    put_u8(&line, '\n');
-    return output_buffer(&line);
-}
-
 int effects_print(const struct invocation *call, json_t *row)
 {
     const char *effect = json_get_text(row, "effect");
@@ -42,13 +25,13 @@ int effects_print(const struct invocation *call, json_t *row)
     AUTO_BUFFER line = {0};
     put_format(&line, "%-8s  ", effect ? effect : "");
     if (json_object_get(row, "from")) {
-        put_path(&line, row, "from");
+        put_row_path(&line, row, "from");
         put_format(&line, " -> ");
     }
-    put_path(&line, row, "path");
+    put_row_path(&line, row, "path");
     if (reason)
         put_format(&line, "  (%s)", reason);
-    return print_line(&line);
+    return output_line(&line);
 }
 
 struct printing {
@@ -71,11 +54,6 @@ static int64_t count_effects(const json_t *done)
     return count;
 }
 
-bool effects_exist(const json_t *done)
-{
-    return count_effects(done) > 0;
-}
-
 int effects_request(struct invocation *call, const char *path, json_t *request, json_t **done)
 {
     const struct command_option *const *options =
@@ -89,7 +67,7 @@ int effects_request(struct invocation *call, const char *path, json_t *request, 
     AUTO_BUFFER line = {0};
     int64_t more = count_effects(*done) - printing.rows;
     put_format(&line, "%-8s  %" PRId64 " more", "and", more);
-    return more > 0 ? print_line(&line) : 0;
+    return more > 0 ? output_line(&line) : 0;
 }
 
 int effects_summarise(const struct invocation *call, const json_t *done, const struct buffer *what)
@@ -107,11 +85,11 @@ int effects_summarise(const struct invocation *call, const json_t *done, const s
             separator = ", ";
         }
     }
-    if (!effects_exist(done))
+    if (count_effects(done) == 0)
         put_format(&line, ": nothing to change");
     else if (json_get_text(done, "moment"))
         put_format(&line, " (%s)", json_get_text(done, "moment"));
-    return print_line(&line);
+    return output_line(&line);
 }
 
 int effects_merge(struct invocation *call, const char *path, const char *clone, bool preview,
@@ -122,7 +100,7 @@ int effects_merge(struct invocation *call, const char *path, const char *clone, 
     AUTO_JSON *done = NULL;
     TRY(json_set_bytes(request, "name", slice_text(clone)));
     TRY(effects_request(call, path, request, &done));
-    *changes = effects_exist(done);
+    *changes = count_effects(done) > 0;
     if (preview)
         return 0;
     bool dry_run = option_given(call, &option_dry_run);

@@ -16,9 +16,6 @@ int effects_request(struct invocation *call, const char *path, json_t *request, 
 /* Prints one row. */
 int effects_print(const struct invocation *call, json_t *row);
 
-/* Whether the reply tells of anything that changes. */
-bool effects_exist(const json_t *done);
-
 /* Unless --json was given, prints `what`, escaped, and how many files that concerned. */
 int effects_summarise(const struct invocation *call, const json_t *done, const struct buffer *what);
 

@@ -20,6 +20,37 @@ bool field_is(const json_t *object, const char *key, const char *text)
     return actual && strcmp(actual, text) == 0;
 }
 
+void put_row_path(struct buffer *buffer, const json_t *row, const char *key)
+{
+    put_field(buffer, row, key);
+    if (field_is(row, "type", "directory"))
+        put_u8(buffer, '/');
+}
+
+uint64_t row_moment(const json_t *row)
+{
+    const char *text = json_get_text(row, "moment");
+    return text && text[0] ? strtoull(text + 1, NULL, 10) : 0;
+}
+
+const char *plural(int64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
+void put_amount_of(struct buffer *buffer, int64_t count, const char *noun)
+{
+    put_format(buffer, "%" PRId64 " %s%s", count, noun, plural(count));
+}
+
+struct slice take_line(struct slice *text)
+{
+    const uint8_t *end = memchr(text->data, '\n', text->size);
+    struct slice line = slice_of(text->data, end ? (size_t)(end - text->data) : text->size);
+    *text = slice_after(*text, line.size + (end != NULL));
+    return line;
+}
+
 void put_size(struct buffer *buffer, int64_t bytes)
 {
     if (bytes < 1024) {

@@ -11,6 +11,21 @@ void put_field(struct buffer *buffer, const json_t *object, const char *key);
 /* Whether the text under `key` is this one. */
 bool field_is(const json_t *object, const char *key, const char *text);
 
+/* The path under `key`, with a slash after it if the row's "type" is a directory. */
+void put_row_path(struct buffer *buffer, const json_t *row, const char *key);
+
+/* The number of a row's "moment", or 0. */
+uint64_t row_moment(const json_t *row);
+
+/* The ending of a regular noun after that count. */
+const char *plural(int64_t count);
+
+/* 1 version, 2 versions */
+void put_amount_of(struct buffer *buffer, int64_t count, const char *noun);
+
+/* Takes the first line off `text`, and gives it without its newline. */
+struct slice take_line(struct slice *text);
+
 /* 912 B, 1.5 KiB, 20.0 GiB */
 void put_size(struct buffer *buffer, int64_t bytes);
 

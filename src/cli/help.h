@@ -5,7 +5,6 @@
 
 #include "cli/command.h"
 
-/* `commands` ends with NULL. */
 void help_overview(FILE *out);
 
 void help_command(const struct command *command);

@@ -61,22 +61,32 @@ static void consider_counts(struct guess *guess, const char *typed)
     }
 }
 
+/* Whether it had a guess. */
+static bool add_guess(struct invocation *call, const char *path, const char *typed)
+{
+    struct moment moment;
+    if (!strstr(call->error.text, typed) ||
+        (moment_parse_argument(typed, 0, &moment) == 0 && moment.kind != MOMENT_SNAPSHOT))
+        return false;
+    struct guess guess = {.suggestion.typed = slice_text(typed)};
+    consider_counts(&guess, typed);
+    known_moments(path, consider, &guess);
+    if (!guess.suggestion.best || !guess.suggestion.distance)
+        return false;
+    struct error cause = call->error;
+    error_format(&call->error, 0, "%s; did you mean '%s'?", cause.text, guess.best);
+    return true;
+}
+
 void suggest_moment(struct invocation *call)
 {
+    const char *path = path_operand(call, call->command == &command_clone);
     for (size_t i = 0; i < call->options.count; i++) {
-        const char *typed = call->options.items[i].value;
-        struct moment moment;
-        if (!option_takes_moment(call->options.items[i].option) ||
-            !strstr(call->error.text, typed) ||
-            (moment_parse_argument(typed, 0, &moment) == 0 && moment.kind != MOMENT_SNAPSHOT))
-            continue;
-        struct guess guess = {.suggestion.typed = slice_text(typed)};
-        consider_counts(&guess, typed);
-        known_moments(path_operand(call, call->command == &command_clone), consider, &guess);
-        if (guess.suggestion.best && guess.suggestion.distance) {
-            struct error cause = call->error;
-            error_format(&call->error, 0, "%s; did you mean '%s'?", cause.text, guess.best);
+        const struct given_option *given = &call->options.items[i];
+        const char *at = given->option ? NULL : strrchr(given->value, '@');
+        if (option_takes_moment(given->option)
+                ? add_guess(call, path, given->value)
+                : at && at[1] && add_guess(call, given->value, at + 1))
             return;
-        }
     }
 }

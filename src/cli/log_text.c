@@ -1,6 +1,5 @@
 #include "cli/log_text.h"
 
-#include "cli/request.h"
 #include <inttypes.h>
 
 #define OPS_NAMED 3
@@ -10,13 +9,6 @@ const struct column log_columns[LOG_COLUMNS] = {
     {.style = STYLE_MOMENT}, {.style = STYLE_QUIET}, {.style = STYLE_PLAIN}, {.style = STYLE_PLAIN},
     {.style = STYLE_PLAIN},  {.align_right = true},  {.style = STYLE_PLAIN},
 };
-
-void put_row_path(struct buffer *buffer, const json_t *row, const char *key)
-{
-    put_field(buffer, row, key);
-    if (field_is(row, "type", "directory"))
-        put_u8(buffer, '/');
-}
 
 /* Names the first `limit` of a list that has `unlisted` more, and counts the rest. */
 static void put_list(struct buffer *buffer, const json_t *list, size_t limit, int64_t unlisted)
@@ -46,7 +38,7 @@ static void put_notes(struct buffer *buffer, const json_t *row)
 {
     if (json_object_get(row, "length")) {
         int64_t length = json_get_number(row, "length");
-        put_format(buffer, "  (%" PRId64 " byte%s at %" PRId64 ")", length, length == 1 ? "" : "s",
+        put_format(buffer, "  (%" PRId64 " byte%s at %" PRId64 ")", length, plural(length),
                    json_get_number(row, "offset"));
     }
     if (needs_effect(row)) {
@@ -114,18 +106,4 @@ int log_add_command(struct table *table, const json_t *row, struct user_cache *u
     TRY(table_end_cell(table));
     put_row_path(&table->cell, row, "path");
     return table_end_cell(table);
-}
-
-static int note_row(void *found, json_t *row)
-{
-    *(bool *)found = true;
-    return 0;
-}
-
-void log_notice_unknown(struct invocation *call, const char *path)
-{
-    AUTO_JSON *request = json_pack("{s:s, s:i}", "command", "log", "limit", 1);
-    bool found = false;
-    if (request_each(call, path, request, note_row, &found, NULL) == 0 && !found)
-        output_notice("'%s' has no history that you can see", path);
 }

@@ -52,6 +52,7 @@ cli_sources = files(
   'remote_options.c',
   'request.c',
   'restoring.c',
+  'stores.c',
   'suggest.c',
   'table.c',
   'wayback.c',

@@ -35,6 +35,15 @@ int output_buffer(const struct buffer *buffer)
     return 0;
 }
 
+int output_line(const struct buffer *raw)
+{
+    AUTO_BUFFER line = {0};
+    TRY(buffer_status(raw));
+    put_escaped(&line, buffer_slice(raw));
+    put_u8(&line, '\n');
+    return output_buffer(&line);
+}
+
 int output_json(json_t *object)
 {
     if (json_object_get(object, "time_ns")) {

@@ -23,6 +23,9 @@ void put_styled(struct buffer *buffer, enum style style, struct slice text);
 /* Prints the buffer as it is. Fails if the buffer or standard output has, so that listings stop. */
 int output_buffer(const struct buffer *buffer);
 
+/* Prints the bytes escaped, and a newline. */
+int output_line(const struct buffer *raw);
+
 /* Prints one line of JSON, after turning its "time_ns" into "time", in RFC 3339. */
 int output_json(json_t *object);
 

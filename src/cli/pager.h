@@ -14,8 +14,6 @@ struct pager {
     int terminal;
 };
 
-#define AUTO_PAGER CLEANUP(pager_close) struct pager
-
 struct pager pager_for(const struct invocation *call);
 
 /* Call it before each piece of output. Without a pager that starts, output goes where it went. */

@@ -26,28 +26,19 @@ int patch_take_text(struct patch_texts *texts, const json_t *row)
     return texts->old.failed || texts->new.failed ? -ENOMEM : 1;
 }
 
-/* Takes the text up to a separator off `rest`, and the separator too. */
-static struct slice take_until(struct slice *rest, char separator)
-{
-    const uint8_t *end = memchr(rest->data, separator, rest->size);
-    struct slice part = slice_of(rest->data, end ? (size_t)(end - rest->data) : rest->size);
-    *rest = slice_after(*rest, part.size + (end != NULL));
-    return part;
-}
-
 /* Where one side is empty there is nothing to compare, and no process is needed. */
 static void put_whole(struct buffer *patch, struct slice text, char sign)
 {
     size_t lines = 0;
     for (struct slice rest = text; rest.size; lines++)
-        take_until(&rest, '\n');
+        take_line(&rest);
     char range[32] = "1";
     if (lines > 1)
         snprintf(range, sizeof range, "1,%zu", lines);
     put_format(patch, "@@ -%s +%s @@\n", sign == '-' ? range : "0,0", sign == '+' ? range : "0,0");
     for (struct slice rest = text; rest.size;) {
         put_u8(patch, (uint8_t)sign);
-        put_bytes(patch, take_until(&rest, '\n'));
+        put_bytes(patch, take_line(&rest));
         put_u8(patch, '\n');
     }
     if (text.data[text.size - 1] != '\n')
@@ -106,8 +97,8 @@ static int put_compared(struct buffer *patch, const struct patch_texts *texts)
     if (bytes == MAP_FAILED)
         return last_error();
     struct slice rest = slice_of(bytes, size);
-    take_until(&rest, '\n'); /* its two lines of file names */
-    take_until(&rest, '\n');
+    take_line(&rest); /* its two lines of file names */
+    take_line(&rest);
     put_bytes(patch, rest);
     return system_result(munmap(bytes, size));
 }
@@ -267,7 +258,7 @@ void put_patch_for_terminal(struct buffer *shown, struct slice lines, bool is_he
 {
     AUTO_BUFFER harmless = {0};
     while (lines.size) {
-        struct slice line = take_until(&lines, '\n');
+        struct slice line = take_line(&lines);
         enum style style = is_header ? STYLE_HEADING : style_of_line(line);
         harmless.size = 0;
         put_harmless(&harmless, line);

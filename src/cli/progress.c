@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/text.h"
 #include "cli/format.h"
+#include "cli/output.h"
 
 #define REDRAW_DELAY (100 * MILLISECOND)
 #define ERASE_LINE "\r\033[K"
@@ -41,14 +42,26 @@ void progress_clear(struct progress_line *line)
     line->shown = false;
 }
 
+int progress_show(void *line, const char *stage, uint64_t done, uint64_t total)
+{
+    if (stage)
+        progress_draw(line, stage, done, total);
+    else
+        progress_clear(line);
+    return 0;
+}
+
+void progress_warn(void *line, const char *text)
+{
+    progress_clear(line);
+    output_notice("%s", text);
+}
+
 bool progress_take_row(struct progress_line *line, const json_t *row)
 {
     const json_t *progress = json_object_get(row, "progress");
-    const char *stage = json_get_text(progress, "stage");
-    if (stage)
-        progress_draw(line, stage, (uint64_t)json_get_number(progress, "done"),
-                      (uint64_t)json_get_number(progress, "total"));
-    else
-        progress_clear(line);
+    progress_show(line, json_get_text(progress, "stage"),
+                  (uint64_t)json_get_number(progress, "done"),
+                  (uint64_t)json_get_number(progress, "total"));
     return progress != NULL;
 }

@@ -1,5 +1,7 @@
 #include "cli/request.h"
 
+#include <sys/stat.h>
+
 #include "base/clock.h"
 #include "cli/arguments.h"
 #include "cli/progress.h"
@@ -38,9 +40,49 @@ int request_add_moment(json_t *request, struct invocation *call,
     return request_set_moment(request, option->name, &moment);
 }
 
+static bool is_absent(const char *path)
+{
+    struct stat status;
+    return lstat(path, &status) < 0 && (errno == ENOENT || errno == ENOTDIR);
+}
+
+int require_existing(struct invocation *call, const char *path)
+{
+    return is_absent(path) ? error_system(&call->error, -ENOENT, "cannot find '%s'", path) : 0;
+}
+
+static int note_row(void *found, json_t *row)
+{
+    *(bool *)found = true;
+    return 0;
+}
+
+int explain_emptiness(struct invocation *call, const char *path)
+{
+    AUTO_JSON *request = json_pack("{s:s, s:i}", "command", "log", "limit", 1);
+    bool found = false;
+    TRY(request_each(call, path, request, note_row, &found, NULL));
+    if (found)
+        return 0;
+    if (!is_absent(path)) {
+        output_notice("'%s' has no history that you can see", path);
+        return 0;
+    }
+    return error_set(&call->error, -ENOENT,
+                     "'%s' does not exist, and has no history that you can see; check its "
+                     "spelling, or see 'yore log --deleted'",
+                     path);
+}
+
+int require_known(struct invocation *call, const char *path)
+{
+    return is_absent(path) ? explain_emptiness(call, path) : 0;
+}
+
 int request_each(struct invocation *call, const char *path, json_t *request, reply_fn each,
                  void *context, json_t **done)
 {
+    TRY(call->command && call->command->names_volume ? require_existing(call, path) : 0);
     AUTO_CLIENT *client = NULL;
     TRY(client_open(path, &client, &call->error));
     TRY(client_send(client, request, &call->error));

@@ -17,6 +17,15 @@ int request_add_moment(json_t *request, struct invocation *call,
 
 int request_set_moment(json_t *request, const char *key, const struct moment *moment);
 
+/* -ENOENT, with a message, if nothing is at `path`. Any other trouble is left to what follows. */
+int require_existing(struct invocation *call, const char *path);
+
+/* The same, unless `path` has a history. */
+int require_known(struct invocation *call, const char *path);
+
+/* After an empty listing: as require_known, with a notice if `path` exists but has no history. */
+int explain_emptiness(struct invocation *call, const char *path);
+
 /*
  * Sends a request to the mount of `path`, shows its progress, and passes on its other rows, which
  * may be changed. `each` and `done` may be NULL. The caller releases `*done`.

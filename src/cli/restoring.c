@@ -170,10 +170,11 @@ static int count_back(struct invocation *call, const char *path, struct moment *
     AUTO_ARRAY struct change_numbers numbers = {0};
     int64_t count = 0;
     TRY(option_count(call, &option_number, &count));
+    TRY(require_known(call, path));
     TRY(wayback_changes(call, path, count && count < INT64_MAX ? count + 1 : INT64_MAX, &numbers));
     if (numbers.count == 0 || (size_t)count > numbers.count)
-        return error_set(&call->error, -ENOENT, "%s has had %zu change%s; 'vstat' lists them", path,
-                         numbers.count, numbers.count == 1 ? "" : "s");
+        return error_set(&call->error, -ENOENT, "'%s' has had %zu change%s; 'vstat' lists them",
+                         path, numbers.count, plural((int64_t)numbers.count));
     /* The first change made the file, and is as far back as it goes. */
     uint64_t oldest = numbers.items[numbers.count - 1];
     bool all = count == 0 || (size_t)count == numbers.count;

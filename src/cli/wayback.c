@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "cli/arguments.h"
+#include "cli/format.h"
 #include "cli/request.h"
 
 #define DATE_FIELDS 6
@@ -66,13 +67,10 @@ static int collect_change(void *context, json_t *row)
 {
     const struct collection *collection = context;
     struct change_numbers *numbers = collection->numbers;
-    const char *text = json_get_text(row, "moment");
-    struct moment moment;
-    if (!text || moment_parse(slice_text(text), &moment) < 0)
-        return -EPROTO;
-    if (numbers->count && numbers->items[numbers->count - 1] == moment.number)
+    uint64_t change = row_moment(row);
+    if (numbers->count && numbers->items[numbers->count - 1] == change)
         return 0;
-    TRY(array_push(numbers, moment.number));
+    TRY(array_push(numbers, change));
     return numbers->count == collection->wanted ? -ERANGE : 0;
 }
 

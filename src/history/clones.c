@@ -92,6 +92,10 @@ static int check_past(struct volume *volume, const struct caller *caller, struct
 
 static int check_name(const struct volume *volume, struct slice name, struct error *error)
 {
+    if (slice_is(name, MAIN_NAME))
+        return error_set(error, -EINVAL,
+                         "'" MAIN_NAME
+                         "' is what the volume's own line is called; choose another name");
     if (name_is_valid(name) && name.size <= LABEL_LIMIT && name.data[0] != '-' &&
         !memchr(name.data, volume->options.separator, name.size))
         return 0;
@@ -101,8 +105,8 @@ static int check_name(const struct volume *volume, struct slice name, struct err
                      SHOWN(name), LABEL_LIMIT, volume->options.separator);
 }
 
-int clone_make(struct volume *volume, const struct caller *caller, struct slice name,
-               struct point from, struct error *error)
+static int make(struct volume *volume, const struct caller *caller, struct slice name,
+                struct point from, bool dry_run, struct error *error)
 {
     TRY(check_name(volume, name, error));
     if (from.moment == PRESENT)
@@ -119,10 +123,24 @@ int clone_make(struct volume *volume, const struct caller *caller, struct slice 
                          "that one",
                          SHOWN(name));
     TRY(result == -ENOENT ? 0 : result);
+    if (dry_run)
+        return 0;
     clone = (struct clone){name, edit.change.number, caller->actor.uid, .time = edit.change.time};
     edit_line(&edit, from.line, min_u64(from.moment, edit.view.moment));
     TRY(edit_clone(&edit, &clone, true));
     return edit_commit(&edit, NO_DATA);
+}
+
+int clone_make(struct volume *volume, const struct caller *caller, struct slice name,
+               struct point from, struct error *error)
+{
+    return make(volume, caller, name, from, false, error);
+}
+
+int clone_rehearse(struct volume *volume, const struct caller *caller, struct slice name,
+                   struct point from, struct error *error)
+{
+    return make(volume, caller, name, from, true, error);
 }
 
 int clone_find(const struct volume *volume, const struct caller *caller, struct view view,

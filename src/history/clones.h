@@ -17,6 +17,10 @@
 int clone_make(struct volume *volume, const struct caller *caller, struct slice name,
                struct point from, struct error *error);
 
+/* Fails as that would, but makes none. */
+int clone_rehearse(struct volume *volume, const struct caller *caller, struct slice name,
+                   struct point from, struct error *error);
+
 int clone_find(const struct volume *volume, const struct caller *caller, struct view view,
                struct slice name, struct clone *clone, struct error *error);
 

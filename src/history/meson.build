@@ -29,6 +29,7 @@ history_sources = files(
   'restore.c',
   'sight.c',
   'snapshots.c',
+  'step_back.c',
   'tree.c',
   'undo.c',
   'undo_plan.c',

@@ -139,7 +139,6 @@ int plan_remark(struct plan *plan, struct deed deed, struct view view, struct st
 
 /* Permission: history/plan_permit.c. The questions give 1 or 0. */
 
-bool plan_is_privileged(const struct plan *plan);
 bool plan_may_own(const struct plan *plan, const struct state *state);
 int plan_may_write(const struct plan *plan, const struct state *state);
 

@@ -8,7 +8,7 @@
 #include "volume/access.h"
 #include "volume/live.h"
 
-bool plan_is_privileged(const struct plan *plan)
+static bool plan_is_privileged(const struct plan *plan)
 {
     return !plan->caller || caller_is_root(plan->caller);
 }

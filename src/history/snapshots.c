@@ -44,8 +44,11 @@ static int find_free_time(struct view view, int64_t *time)
 }
 
 static int take(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,
-                struct error *error)
+                bool dry_run, struct error *error)
 {
+    TRY(snapshot->name.size ? check_name(volume, snapshot->name, error) : 0);
+    if (snapshot->moment == PRESENT)
+        volume_write_back(volume);
     AUTO_EDIT edit;
     TRY(volume_edit(volume, &edit, snapshot->line, OP_SNAPSHOT, caller));
     struct view then = view_at(edit.view, snapshot->moment);
@@ -61,6 +64,8 @@ static int take(struct volume *volume, const struct caller *caller, struct snaps
 
     snapshot->moment = then.moment;
     snapshot->uid = caller->actor.uid;
+    if (dry_run)
+        return 0;
     snapshot->time = edit.change.time;
     TRY(find_free_time(edit.view, &snapshot->time));
     struct snapshot stored = *snapshot;
@@ -72,10 +77,13 @@ static int take(struct volume *volume, const struct caller *caller, struct snaps
 int snapshot_take(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,
                   struct error *error)
 {
-    TRY(snapshot->name.size ? check_name(volume, snapshot->name, error) : 0);
-    if (snapshot->moment == PRESENT)
-        volume_write_back(volume);
-    return take(volume, caller, snapshot, error);
+    return take(volume, caller, snapshot, false, error);
+}
+
+int snapshot_rehearse(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,
+                      struct error *error)
+{
+    return take(volume, caller, snapshot, true, error);
 }
 
 int snapshot_check_deletion(const struct volume *volume, const struct caller *caller,

@@ -17,6 +17,10 @@
 int snapshot_take(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,
                   struct error *error);
 
+/* The same, but it takes none and leaves `time` alone. */
+int snapshot_rehearse(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,
+                      struct error *error);
+
 /*
  * Deletes the snapshots that were taken at these times, which must all differ. Unless the caller
  * owns the volume or took them all, -EPERM. -ENOENT if one is not there. All or none go.

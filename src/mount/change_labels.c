@@ -34,7 +34,7 @@ static int set_snapshot_time(json_t *object, int64_t time)
 
 static int describe_snapshot(json_t *object, const struct snapshot *snapshot)
 {
-    TRY(set_snapshot_time(object, snapshot->time));
+    TRY(snapshot->time ? set_snapshot_time(object, snapshot->time) : 0);
     TRY(snapshot->name.size ? json_set_bytes(object, "name", snapshot->name) : 0);
     TRY(json_set_moment(object, "moment", snapshot->moment));
     TRY(json_set_path(object, "path", snapshot->path));
@@ -63,9 +63,13 @@ int serve_snapshot(struct request *request)
     TRY(read_name(request, &name));
     struct snapshot snapshot = {.name = buffer_slice(&name)};
     TRY(find_subject(request, &snapshot, &path));
-    TRY(snapshot_take(request->volume, &request->caller, &snapshot, &request->error));
-    /* Were a power cut to take it, its time would still work, and mean an earlier state. */
-    TRY(store_sync(request->volume->store));
+    if (json_get_flag(request->body, "dry-run")) {
+        TRY(snapshot_rehearse(request->volume, &request->caller, &snapshot, &request->error));
+    } else {
+        TRY(snapshot_take(request->volume, &request->caller, &snapshot, &request->error));
+        /* Were a power cut to take it, its time would still work, and mean an earlier state. */
+        TRY(store_sync(request->volume->store));
+    }
     snapshot.path = buffer_slice(&path);
     return describe_snapshot(request->done, &snapshot);
 }
@@ -158,12 +162,12 @@ int serve_delete_snapshot(struct request *request)
     return snapshots_delete(request->volume, &request->caller, &time, 1, &request->error);
 }
 
-static int set_line_path(struct request *request, json_t *object, const char *key, uint64_t line,
+static int set_line_path(struct request *request, json_t *object, const char *key,
                          struct slice name)
 {
     AUTO_BUFFER path = {0};
     put_bytes(&path, buffer_slice(&request->mount->mountpoint));
-    if (line != MAIN_LINE) {
+    if (!slice_is(name, MAIN_NAME)) {
         put_path_name(&path, slice_text(SPECIAL_NAME "/clones"));
         put_path_name(&path, name);
     }
@@ -180,9 +184,9 @@ static int describe_clone(struct request *request, json_t *object, struct view v
     TRY(clone_parent(view, clone, &parent, &parent_name));
     TRY(reader_line(view.reader, clone->line, &line));
     TRY(json_set_bytes(object, "name", clone->name));
-    TRY(set_line_path(request, object, "path", clone->line, clone->name));
+    TRY(set_line_path(request, object, "path", clone->name));
     TRY(json_set_bytes(object, "parent", buffer_slice(&parent_name)));
-    TRY(set_line_path(request, object, "parent_path", parent, buffer_slice(&parent_name)));
+    TRY(set_line_path(request, object, "parent_path", buffer_slice(&parent_name)));
     TRY(json_set_moment(object, "moment", line.fork));
     TRY(json_set_number(object, "time_ns", clone->time));
     return json_set_number(object, "uid", clone->uid);
@@ -220,6 +224,13 @@ static int find_start(struct request *request, struct point *start)
     return result;
 }
 
+static int rehearse_clone(struct request *request, struct slice name, struct point start)
+{
+    TRY(clone_rehearse(request->volume, &request->caller, name, start, &request->error));
+    TRY(json_set_bytes(request->done, "name", name));
+    return set_line_path(request, request->done, "path", name);
+}
+
 int serve_clone(struct request *request)
 {
     const struct mount_options *options = &request->mount->options;
@@ -230,6 +241,8 @@ int serve_clone(struct request *request)
     struct point start;
     TRY(read_name(request, &name));
     TRY(find_start(request, &start));
+    if (json_get_flag(request->body, "dry-run"))
+        return rehearse_clone(request, buffer_slice(&name), start);
     TRY(clone_make(request->volume, &request->caller, buffer_slice(&name), start, &request->error));
     return describe_named(request, buffer_slice(&name));
 }

@@ -1,6 +1,9 @@
 /* The requests "restore", "undo" and "merge", and the rest of changing what a volume holds. */
+#include <sys/stat.h>
+
 #include "history/clones.h"
 #include "history/restore.h"
+#include "history/step_back.h"
 #include "history/undo.h"
 #include "mount/change_requests.h"
 #include "mount/find.h"
@@ -68,6 +71,29 @@ static int blame_suffix(struct request *request, const struct target *target)
                      (int)name.size, (const char *)name.data);
 }
 
+/* The versions of a directory are only those of its entries, and the last may be long ago. */
+static int choose_moment(struct request *request, struct reader *reader,
+                         const struct target *target)
+{
+    struct view view = view_of(reader, target->line, PRESENT);
+    struct inode inode = {0};
+    TRY(target->ino ? view_inode(view, target->ino, &inode) : 0);
+    if (!S_ISDIR(inode.mode))
+        return json_set_text(request->body, "at", "~1");
+    uint64_t moment = 0;
+    int result = tree_step_back(view, &request->caller, buffer_slice(&target->path), &moment);
+    if (result == -ENOENT)
+        return error_set(&request->error, result,
+                         "nothing in that directory has an earlier version; 'yore log' lists what "
+                         "it has had");
+    TRY(result);
+    /* If the newest version made the directory anew, what there is to go back to is the old one. */
+    result = shift_find(view, buffer_slice(&target->path), view_at(view, moment), &(uint64_t){0});
+    if (result == -ENOENT)
+        return json_set_text(request->body, "at", "~1");
+    return result < 0 ? result : json_set_moment(request->body, "at", moment);
+}
+
 static int find_source(struct request *request, struct target *target, struct target *destination,
                        struct source *source)
 {
@@ -76,7 +102,7 @@ static int find_source(struct request *request, struct target *target, struct ta
     store_begin(request->volume->store, &reader);
     TRY(target_resolve(request, &reader, target));
     bool by_default = target->moment == PRESENT && !json_object_get(request->body, "at");
-    TRY(by_default ? json_set_text(request->body, "at", "~1") : 0);
+    TRY(by_default ? choose_moment(request, &reader, target) : 0);
     int result = target_find(request, &reader, target, "at", &view, &source->ino);
     TRY(result == -ENOENT && by_default ? blame_suffix(request, target) : result);
     TRY(json_get_flag(request->body, "counted") ? restore_pass_import(&view) : 0);

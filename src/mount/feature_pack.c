@@ -13,6 +13,16 @@ static int explain_failure(struct request *request, int result)
     return error_system(&request->error, result, "cannot pack the store");
 }
 
+static int reply(struct request *request, const struct packing_result *done,
+                 const struct store_usage *before, const struct store_usage *after)
+{
+    TRY(json_set_number(request->done, "packed_bytes", (int64_t)done->packed));
+    TRY(json_set_number(request->done, "damaged_bytes", (int64_t)done->damaged));
+    TRY(json_set_number(request->done, "store_bytes_before", (int64_t)before->store_bytes));
+    TRY(json_set_number(request->done, "store_bytes", (int64_t)after->store_bytes));
+    return json_set_number(request->done, "index_bytes", (int64_t)after->index_bytes);
+}
+
 static int serve_pack(struct request *request)
 {
     struct store *store = request->mount->store;
@@ -25,18 +35,16 @@ static int serve_pack(struct request *request)
     struct packing_result done;
     TRY(store_sync(store));
     TRY(store_measure(store, &before));
+    if (json_get_flag(request->body, "dry-run"))
+        return reply(request, &(struct packing_result){.packed = store_pack_status(store).unpacked},
+                     &before, &before);
     int result = store_pack(
         store, &(struct packing){.everything = true, .progress = request_progress(request)}, &done);
     malloc_trim(0);
     if (result < 0)
         return explain_failure(request, result);
     TRY(store_measure(store, &after));
-
-    TRY(json_set_number(request->done, "packed_bytes", (int64_t)done.packed));
-    TRY(json_set_number(request->done, "damaged_bytes", (int64_t)done.damaged));
-    TRY(json_set_number(request->done, "store_bytes_before", (int64_t)before.store_bytes));
-    TRY(json_set_number(request->done, "store_bytes", (int64_t)after.store_bytes));
-    return json_set_number(request->done, "index_bytes", (int64_t)after.index_bytes);
+    return reply(request, &done, &before, &after);
 }
 
 static int open_packer(struct mount *mount, struct error *error)
@@ -68,8 +76,10 @@ static int add_status(struct request *request, json_t *status)
     TRY(json_set_flag(status, "packing", working));
     if (packs.unpacked == 0)
         return status_add_line(status, "Not packed", "nothing");
-    return status_add_line(status, "Not packed", "%.1f MiB of log%s",
-                           (double)packs.unpacked / (double)MIB, working ? ", being packed" : "");
+    bool small = packs.unpacked < MIB;
+    return status_add_line(status, "Not packed", "%.1f %s of log%s",
+                           (double)packs.unpacked / (double)(small ? KIB : MIB),
+                           small ? "KiB" : "MiB", working ? ", being packed" : "");
 }
 
 const struct feature feature_pack = {

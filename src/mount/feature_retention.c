@@ -83,6 +83,10 @@ static int serve_policy(struct request *request)
     struct scope scope = {buffer_slice(&target.path), buffer_slice(&glob)};
     if (json_get_bytes(request->body, "set", &words) < 0)
         return send_rules(request, &rules, &scope);
+    if (path_within(scope.path, slice_text(SPECIAL_NAME)))
+        return error_set(&request->error, -EINVAL,
+                         "no file has its path in " SPECIAL_NAME
+                         "; a rule for a path outside it holds in the clones too");
     if (!json_get_flag(request->body, "dry-run")) {
         TRY(store_rule(request, &scope, buffer_slice(&words), &rules));
         TRY(store_sync(request->mount->store));

@@ -44,6 +44,8 @@ def test_every_command_has_help_with_an_example_of_itself(scratch):
     (["log", "--sinse", "r1"], "--since"),
     (["log", "--since", "yesterdy"], "yesterday"),
     (["log", "--since", "10mins-ago"], "10min-ago"),
+    (["log", "f@yesterdy"], "yesterday"),
+    (["restore", "f@before-upgarde"], "before-upgrade"),
     (["diff", "--since", "before-upgarde"], "before-upgrade"),
 ], ids=str)
 def test_a_mistyped_word_gets_a_suggestion(volume, mnt, args, meant):
@@ -66,3 +68,15 @@ def test_completion(volume, mnt, words, offered):
     volume.run("snapshot", "--name", "before $(upgrade)", mnt)
     volume.run("clone", "experiment", mnt)
     assert volume.run("--complete", *words, cwd=mnt).stdout.splitlines() == offered
+
+
+def test_the_docs_name_every_option_and_no_other(scratch):
+    commands = run("yore", "--complete", "").stdout.split()
+    built = {option for command in commands if not command.startswith("mount.")
+             for option in run("yore", "--complete", command, "--").stdout.split()}
+    pages = [page for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+             if page.name != "performance.md"]
+    named = {option for page in pages
+             for option in re.findall(r"(?<![\w-])--[a-z][a-z-]+", page.read_text())}
+    of_other_programs = {"--cflags", "--libs", "--reflink", "--user", "--now", "--path"}
+    assert named - of_other_programs == built

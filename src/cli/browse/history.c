@@ -30,12 +30,6 @@ const char *event_text(const struct history *history, const struct event *event)
     return path + strlen(path) + 1;
 }
 
-static uint64_t moment_of(const json_t *row)
-{
-    const char *text = json_get_text(row, "moment");
-    return text && text[0] ? strtoull(text + 1, NULL, 10) : 0;
-}
-
 struct loading {
     struct browser *browser;
     struct user_cache users;
@@ -67,11 +61,11 @@ static int add_event(void *context, json_t *row)
     struct history *history = &loading->browser->history;
     struct buffer *texts = &history->texts;
     bool removal = field_is(row, "effect", "removed");
-    struct event event = {moment_of(row) - removal, json_get_number(row, "time_ns"),
+    struct event event = {row_moment(row) - removal, json_get_number(row, "time_ns"),
                           .words = texts->size};
-    TRY(touch(history, read_path(loading, row, "from"), moment_of(row)));
+    TRY(touch(history, read_path(loading, row, "from"), row_moment(row)));
     struct slice path = read_path(loading, row, "path");
-    TRY(touch(history, path, moment_of(row)));
+    TRY(touch(history, path, row_moment(row)));
 
     put_bytes(texts, path);
     put_u8(texts, 0);
@@ -93,7 +87,7 @@ static int add_event(void *context, json_t *row)
 static int add_snapshot(void *context, json_t *row)
 {
     struct history *history = context;
-    TRY(array_push(&history->snapshots, (struct landmark){moment_of(row), history->texts.size}));
+    TRY(array_push(&history->snapshots, (struct landmark){row_moment(row), history->texts.size}));
     put_field(&history->texts, row, json_object_get(row, "name") ? "name" : "snapshot");
     put_u8(&history->texts, 0);
     return buffer_status(&history->texts);
@@ -140,12 +134,12 @@ static int mark_version(void *context, json_t *row)
     struct loading *loading = context;
     struct history *history = &loading->browser->history;
     struct slice path = read_path(loading, row, "path");
-    for (size_t i = history_find(history, moment_of(row)); i < history->events.count; i++) {
+    for (size_t i = history_find(history, row_moment(row)); i < history->events.count; i++) {
         struct event *event = &history->events.items[i];
-        if (event->moment + 1 < moment_of(row))
+        if (event->moment + 1 < row_moment(row))
             break;
         event->found |=
-            event->moment == moment_of(row) && slice_is(path, event_path(history, event));
+            event->moment == row_moment(row) && slice_is(path, event_path(history, event));
     }
     return 0;
 }

@@ -138,10 +138,21 @@ static int search(struct browser *browser)
         say(browser, "No name or content has ever had '%s'.", buffer_text(&text));
         return STALE_NOTHING;
     }
-    say(browser, "Found in %zu %s%s.%s", count, by_name ? "name" : "version", count == 1 ? "" : "s",
-        count == 1 ? "" : " n shows the next.");
+    say(browser, "Found in %zu %s%s.%s", count, by_name ? "name" : "version",
+        plural((int64_t)count), count == 1 ? "" : " n shows the next.");
     browser->event = 0;
     return step(browser, true, is_found, "match");
+}
+
+static int read_answer(struct browser *browser, const char *question, const char *subject)
+{
+    int key = KEY_RESIZE;
+    while (key == KEY_RESIZE) {
+        screen_draw(browser);
+        screen_prompt(question, subject);
+        key = getch();
+    }
+    return key;
 }
 
 static int restore(struct browser *browser)
@@ -155,8 +166,7 @@ static int restore(struct browser *browser)
     AUTO_BUFFER question = {0};
     put_format(&question, "Restore r%" PRIu64 "%s? (y/n) ", moment,
                tree->twigs.items[tree->selected].is_directory ? " and remove newer files" : "");
-    screen_prompt(buffer_text(&question), tree_selection(tree));
-    if (getch() != 'y') {
+    if (read_answer(browser, buffer_text(&question), tree_selection(tree)) != 'y') {
         say(browser, "Nothing was restored.");
         return STALE_NOTHING;
     }

@@ -221,14 +221,6 @@ static void draw_tree(struct browser *browser, int split)
     }
 }
 
-static struct slice take_line(struct slice *text)
-{
-    const uint8_t *end = memchr(text->data, '\n', text->size);
-    struct slice line = slice_of(text->data, end ? (size_t)(end - text->data) : text->size);
-    *text = slice_after(*text, line.size + (end != NULL));
-    return line;
-}
-
 static attr_t look_of_hunk_line(struct slice line)
 {
     if (slice_starts(line, slice_text("@")))

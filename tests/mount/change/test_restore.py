@@ -194,3 +194,30 @@ def test_a_suffix_that_leads_nowhere_is_named_as_the_cause(volume, mnt):
     assert "f@r999: there is no such version" in volume.run("restore", mnt / "f@r999",
                                                             status=1).stderr
     assert effects(volume, "restore", "f@r998") == {("added", "f@r998")}
+
+
+@pytest.mark.parametrize("last", [
+    "echo new > d/deep/f", "sed -i s/2/new/ d/deep/f", "rm d/deep/f", "rm -r d/deep",
+    "echo new > d/deep/g", "mv d/deep/f d/f", "mv d/top d/deep/f", "chmod 600 d/deep/f",
+    "echo new > d/deep/f; echo elsewhere > outside", "echo new > d/deep/f; mv d e; mv e d",
+    "rm -r d; mkdir d"])
+def test_a_tree_goes_back_to_before_its_newest_version(volume, mnt, last):
+    command("mkdir -p d/deep; echo 1 > d/top; echo 1 > d/deep/f; touch d/deep/other", mnt)
+    command("echo 2 > d/top; echo 2 > d/deep/f", mnt)
+    before = trees.capture(mnt / "d")
+    command(last, mnt)
+    after = trees.capture(mnt / "d")
+    for expected in (before, after):
+        volume.run("restore", mnt / "d")
+        trees.assert_shows(mnt / "d", expected, ignore=UNSTABLE)
+
+
+def test_a_tree_that_was_only_read_in_has_nothing_to_go_back_to(scratch):
+    populate(scratch, {"plain/d/f": "1", "plain/d/g": "2"})
+    run("yore", "mount", scratch / "plain")
+    try:
+        for path in ("plain", "plain/d"):
+            assert "earlier version" in run("yore", "restore", scratch / path, status=1).stderr
+        assert files(scratch / "plain") == {"d/f": "1", "d/g": "2"}
+    finally:
+        run("yore", "unmount", scratch / "plain")

@@ -33,8 +33,8 @@ def test_a_snapshot_is_reached_by_time_and_name_until_it_is_deleted(volume, mnt)
 
     volume.run("snapshot", mnt, "--delete", "good", "--dry-run")
     assert read(mnt / "d/f@good") == "one"
-    volume.run("snapshot", mnt, "--delete", "good")
-    volume.run("snapshot", mnt, "--delete", second)
+    volume.run("snapshot", mnt, "--delete", "good", "--yes")
+    volume.run("snapshot", mnt, "--delete", second, "--yes")
     assert (read(mnt / "d/f@good"), listing(mnt / ".yore/snapshots")) == ("ENOENT", [])
     assert "no snapshot" in volume.run("snapshot", mnt, "--delete", "good", status=1).stderr
 
@@ -86,8 +86,9 @@ def test_clones_of_clones_and_of_the_past_are_independent(volume, mnt):
     assert {row["name"]: row["parent"] for row in rows} == {"past": "main", "first": "main",
                                                             "second": "first"}
     with opened(first / "f"):
-        assert "open for writing" in volume.run("clone", "--delete", "first", mnt, status=1).stderr
-    volume.run("clone", "--delete", "first", mnt)
+        refused = volume.run("clone", "--delete", "first", mnt, "--yes", status=1)
+        assert "open for writing" in refused.stderr
+    volume.run("clone", "--delete", "first", mnt, "--yes")
     assert (listing(first), listing(mnt / ".yore/clones")) == ("ENOENT", ["past", "second"])
     volume.unmount()
     volume.drop_index()
@@ -104,7 +105,7 @@ def test_a_snapshot_in_a_clone_outlives_it(volume, mnt):
     twin = clone(volume, "twin")
     populate(twin, {"f": "there"})
     snapshot(volume, "--name", "kept", path=twin)
-    volume.run("clone", "--delete", "twin", mnt)
+    volume.run("clone", "--delete", "twin", mnt, "--yes")
     assert read(mnt / "f@kept") == "there"
     volume.run("restore", mnt / "f", "--at", "kept")
     assert files(mnt) == {"f": "there"}

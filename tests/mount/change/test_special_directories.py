@@ -33,5 +33,8 @@ def test_the_rest_stand_for_no_file(volume, mnt, path):
     moment = volume.moment()
     volume.run("purge", mnt / path, "--yes", status=1)
     volume.run("restore", mnt / path, status=1)
-    volume.run("clone", "--list", mnt / path)
+    assert "no history" in volume.run("log", mnt / path, status=None).stderr
+    volume.run("clone", "--list", mnt / path, status=0 if (mnt / path).exists() else 1)
+    if path.startswith(".yore"):
+        volume.run("policy", mnt / path, "history=off", status=1)
     assert volume.moment() == moment

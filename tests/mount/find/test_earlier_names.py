@@ -21,7 +21,7 @@ def test_vstat_numbers_each_write_from_the_newest(volume, mnt):
         (1, "write", 2), (2, "write", 1), (3, "create", 0)]
     assert columns(vstat(volume, "-n2", "--count=1", "f"), "number") == [(2,)]
     assert columns(vstat(volume, "-n3", "-d", between, "f"), "number") == [(2,), (3,)]
-    assert "only 3" in volume.run("vstat", "-n4", mnt / "f", status=1).stderr
+    assert "has had 3" in volume.run("vstat", "-n4", mnt / "f", status=1).stderr
     assert "no history" in volume.run("vstat", mnt / "absent", status=1).stderr
 
 

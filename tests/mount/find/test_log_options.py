@@ -206,11 +206,6 @@ def test_a_terminal_gets_colour_and_a_pager(volume, mnt):
     assert on_terminal("log", "--json", mnt / "f", **pager).startswith(b"{")
 
 
-def test_a_path_with_no_history_is_said_to_have_none(volume, mnt):
-    result = volume.run("log", mnt / "absent")
-    assert (result.stdout, "no history" in result.stderr) == ("", True)
-
-
 def test_wrong_options_are_refused(volume, mnt):
     for options in ("-n 0", "-n x", "-n -1", "--grep=", "--commands --writes", "--follow --at now"):
         assert volume.run("log", *options.split(), mnt, status=2).stdout == ""
@@ -238,10 +233,3 @@ def test_a_shell_that_stood_in_the_directory_before_it_was_mounted_has_its_log(n
 def test_a_missing_moment_is_named_as_a_date_with_the_reason(volume, mnt, moment, said):
     error = volume.run("log", "--at", moment, mnt, status=1).stderr
     assert all(words in error for words in said), error
-
-
-@pytest.mark.parametrize("command", ["log", "diff"])
-def test_a_misspelt_path_is_not_taken_for_an_unchanged_one(volume, mnt, command):
-    populate(mnt, {"f": ""})
-    assert "no history" in volume.run(command, "--since", "now", mnt / "typo").stderr
-    assert volume.run(command, "--since", "now", mnt / "f").stderr == ""
