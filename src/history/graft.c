@@ -183,7 +183,7 @@ static int must_leave(const struct grafting *grafting, const struct state *sourc
         TRY(plan_remark(plan, deed, plan->view, step));
         return 1;
     }
-    if (lost)
+    if (lost && !(plan->carries_lost && state_exists(source)))
         return plan_refuse_at(plan, plan->view, step, lost, plan_why_lost(plan, lost));
     int readable = S_ISDIR(source->inode.mode) ? plan_may_read(plan, source) : 1;
     if (readable)

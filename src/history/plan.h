@@ -66,6 +66,7 @@ struct plan {
     const struct caller *caller; /* NULL if anything goes */
     enum op op;
     struct error *error;
+    bool carries_lost; /* content that is dropped or damaged comes as dropped, and is not refused */
 
     struct ARRAY(struct planned *) inodes;
     struct map by_ino;

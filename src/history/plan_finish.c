@@ -58,7 +58,7 @@ static int check_rooted(struct plan *plan, const struct planned *directory)
 
 static int check_source(const struct plan *plan, const struct planned *planned)
 {
-    int result = inode_check_content(&planned->source.inode);
+    int result = plan->carries_lost ? 0 : inode_check_content(&planned->source.inode);
     if (result < 0)
         return plan_refuse(plan, planned, result, plan_why_lost(plan, result));
     if (planned_existed(planned) && planned->before.inode.suspect)
@@ -172,7 +172,10 @@ static int state_inode(struct edit *edit, const struct planned *planned)
     inode.change = planned->renumbered ? 0 : inode.change;
     inode.links = planned->names;
     inode.ctime = edit->now;
-    inode.dropped = false;
+    /* Unknown content must not pass for good under a new name or mode. */
+    if (planned->takes_content && planned->names)
+        inode.dropped = inode_check_content(&planned->source.inode) < 0;
+    inode.dropped &= !S_ISDIR(inode.mode);
     inode.folded = 0;
     if (S_ISDIR(inode.mode)) {
         inode.links = planned->names ? 2 + planned->subdirectories : 0;
