@@ -100,31 +100,45 @@ static bool was_given_moment(pid_t pid, char separator)
 }
 
 /* Under the lock. */
-static bool still_holds(const struct pin *pin, const struct actor *actor, int64_t started)
+static bool renew(struct pin *pin, const struct actor *actor, int64_t started)
 {
-    return pin->held && pin->started == started && strcmp(pin->program, actor->program) == 0 &&
-           (pin->for_life || clock_boot() - pin->asked <= PAUSE);
+    bool holds = pin->held && pin->started == started &&
+                 strcmp(pin->program, actor->program) == 0 &&
+                 (pin->for_life || clock_boot() - pin->asked <= PAUSE);
+    pin->asked = holds ? clock_boot() : pin->asked;
+    return holds;
 }
 
+/* False if the process needs a new pin. */
+static bool recall(struct pins *pins, const struct actor *actor, int64_t started, struct now *now)
+{
+    LOCKED(&pins->lock);
+    struct pin *pin = pin_of(pins, actor->pid);
+    if (pin && !renew(pin, actor, started))
+        return false;
+    *now = pin ? pin->now : *now;
+    return true;
+}
+
+/* Reading /proc can wait for the process, so that is done outside the lock. */
 struct now pins_ask(struct pins *pins, const struct actor *actor, struct now actual)
 {
-    /* These can wait for the process, so they come before the lock. */
     int64_t started = process_start((pid_t)actor->pid);
+    if (recall(pins, actor, started, &actual))
+        return actual;
     bool was_given = was_given_moment((pid_t)actor->pid, pins->separator);
     LOCKED(&pins->lock);
     struct pin *pin = pin_of(pins, actor->pid);
-    if (!pin)
-        return actual;
-    if (!still_holds(pin, actor, started)) {
+    if (pin && !renew(pin, actor, started)) {
         bool has_changed = pin->changed >= started && strcmp(pin->changer, actor->program) == 0;
         pin->for_life = was_given || (clock_boot() - started < YOUTH && !has_changed);
         pin->held = true;
         pin->started = started;
         memcpy(pin->program, actor->program, PROGRAM_SIZE);
+        pin->asked = clock_boot();
         pin->now = actual;
     }
-    pin->asked = clock_boot();
-    return pin->now;
+    return pin ? pin->now : actual;
 }
 
 void pins_note_change(struct pins *pins, const struct actor *actor)
