@@ -231,6 +231,11 @@ static void write_owner(struct node *node, struct dressing *dressing)
     set_lack(dressing, LACKS_OWNER, now.st_uid != new->uid || now.st_gid != new->gid);
 }
 
+static int change_mode(const struct node *node, mode_t mode)
+{
+    return node->readable ? fchmod(node->fd, mode) : chmod(node->path, mode);
+}
+
 /* A program must not get the privileges of an owner that it was not meant to have. */
 static void write_mode(struct node *node, const struct dressing *dressing, mode_t mode)
 {
@@ -238,7 +243,7 @@ static void write_mode(struct node *node, const struct dressing *dressing, mode_
         mode &= ~SET_IDS;
     struct stat now;
     if (!S_ISLNK(mode) && fstat(node->fd, &now) == 0 &&
-        (now.st_mode == mode || chmod(node->path, mode & ALLPERMS) == 0))
+        (now.st_mode == mode || change_mode(node, mode & ALLPERMS) == 0))
         node->lifted = false;
 }
 

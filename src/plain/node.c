@@ -79,7 +79,8 @@ int node_open(struct node *directory, const char *name, uint32_t type, struct no
     if (!readable)
         fd = openat(directory->fd, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
     int result = adopt(directory->copy, fd, readable, node);
-    if (result == 0 && is_mount_root(fd, &node->status, node->copy->device))
+    if (result == 0 && !directory->is_staging &&
+        is_mount_root(fd, &node->status, node->copy->device))
         result = -EXDEV;
     if (result < 0)
         node_close(node);

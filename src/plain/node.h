@@ -11,6 +11,7 @@ struct node {
     int fd;
     bool readable;      /* otherwise `fd` is O_PATH */
     bool lifted;        /* it has more permission than `status` says, until it is settled */
+    bool is_staging;    /* we have made all that is in it, so none of that is a mount */
     struct stat status; /* as of opening or settling */
     char path[32];      /* leads to it, for the calls that refuse O_PATH */
 };

@@ -191,6 +191,7 @@ int pass_open_staging(struct pass *pass)
         result = enter_private(&pass->staging, STAGING, true);
     if (result < 0)
         node_close(&pass->staging);
+    pass->staging.is_staging = true;
     return result;
 }
 

@@ -78,6 +78,7 @@ static bool may_go_on(const char *name)
 /* The C library gives the parameters reserved names. */
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 WRAP(int, chmod, (const char *a, mode_t b), a, b)
+WRAP(int, fchmod, (int a, mode_t b), a, b)
 WRAP(int, fchownat, (int a, const char *b, uid_t c, gid_t d, int e), a, b, c, d, e)
 WRAP(int, fallocate64, (int a, int b, off64_t c, off64_t d), a, b, c, d)
 WRAP(int, ftruncate64, (int a, off64_t b), a, b)
