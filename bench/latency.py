@@ -1,9 +1,10 @@
-"""How long a small write takes while something slow goes on beside it."""
+"""What a request costs at least, and a small write while something slow goes on beside it."""
 import os
 import statistics
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bench.bare import bare
@@ -13,6 +14,36 @@ from bench.workloads import Site, make_archive, untar
 
 PAUSE_SECONDS = 0.001
 TREES = 4
+CALLS = 20_000
+
+
+def median_microseconds(call: Callable[[], object]) -> str:
+    seconds = []
+    for _ in range(CALLS):
+        start = time.perf_counter()
+        call()
+        seconds.append(time.perf_counter() - start)
+    return f"{statistics.median(seconds) * 1e6:.1f}"
+
+
+def ask_for_label(fd: int) -> None:
+    """yore refuses this without looking anything up."""
+    with suppress(OSError):
+        os.getxattr(fd, "security.selinux")
+
+
+def back_to_back(path: Path) -> list[str]:
+    with open(path, "ab", buffering=0) as file:
+        return [median_microseconds(lambda: ask_for_label(file.fileno())),
+                median_microseconds(lambda: file.write(bytes(100)))]
+
+
+def floor(settings: Settings) -> None:
+    with bare(settings) as volume:
+        print_table("Median microseconds for calls in a row", [
+            ["", "a question that needs no work", "a 100-byte append"],
+            ["ext4", *back_to_back(volume.store.parent / "probe")],
+            ["yore", *back_to_back(volume.root / "probe")]])
 
 
 def sample_during(command: Sequence[str | Path], probe: Path) -> list[str]:
@@ -32,6 +63,7 @@ def sample_during(command: Sequence[str | Path], probe: Path) -> list[str]:
 
 
 def run(settings: Settings) -> None:
+    floor(settings)
     with bare(settings) as volume:
         for number in range(TREES):
             (volume.root / f"tree{number}").mkdir()
