@@ -14,8 +14,9 @@ static int run(struct invocation *call)
     TRY(restoring_wayback(call, source, &request));
     int result =
         restoring_run(call, request, source, destination, option_given(call, &option_force));
-    if (result != -EEXIST || !can_ask() || ask("Overwrite %s? [y/N]", destination) != 'y')
+    if (result != -EEXIST || !can_ask())
         return result;
+    TRY(confirm(call, "Overwrite %s?", destination));
     call->error.text[0] = 0;
     return restoring_run(call, request, source, destination, true);
 }

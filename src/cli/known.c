@@ -31,7 +31,8 @@ void known_moments(const char *path, io_name_fn each, void *context)
 bool option_takes_moment(const struct command_option *option)
 {
     return option && option->value &&
-           (strstr(option->value, "MOMENT") || strcmp(option->value, "DATE") == 0);
+           (strstr(option->value, "MOMENT") || strcmp(option->value, "DATE") == 0 ||
+            strcmp(option->name, "between") == 0);
 }
 
 struct guess {

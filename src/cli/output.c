@@ -27,6 +27,20 @@ void put_styled(struct buffer *buffer, enum style style, struct slice text)
         put_bytes(buffer, slice_text("\033[m"));
 }
 
+void put_content_line(struct buffer *shown, struct slice line, size_t tab_width)
+{
+    for (size_t start = 0, at = 0; at <= line.size; at++) {
+        if (at < line.size && line.data[at] != '\t' && line.data[at] != '\\')
+            continue;
+        put_escaped(shown, slice_after(slice_of(line.data, at), start));
+        if (at < line.size && line.data[at] == '\t' && tab_width)
+            put_format(shown, "%*s", (int)(tab_width - shown->size % tab_width), "");
+        else if (at < line.size)
+            put_u8(shown, line.data[at]);
+        start = at + 1;
+    }
+}
+
 int output_buffer(const struct buffer *buffer)
 {
     TRY(buffer_status(buffer));

@@ -20,6 +20,12 @@ bool output_has_colour(void);
 /* Appends `text`, which is already escaped, in the style's colour. */
 void put_styled(struct buffer *buffer, enum style style, struct slice text);
 
+/*
+ * Appends a line of a file, escaped. Unlike in a name, a backslash stays single, since source code
+ * is full of them. Tabs become spaces, or for a `tab_width` of 0 stay.
+ */
+void put_content_line(struct buffer *shown, struct slice line, size_t tab_width);
+
 /* Prints the buffer as it is. Fails if the buffer or standard output has, so that listings stop. */
 int output_buffer(const struct buffer *buffer);
 

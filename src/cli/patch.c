@@ -241,19 +241,6 @@ static enum style style_of_line(struct slice line)
                           : STYLE_PLAIN;
 }
 
-/* Backslashes stay single, as they are in source code. */
-static void put_harmless(struct buffer *shown, struct slice line)
-{
-    size_t start = 0;
-    for (size_t i = 0; i <= line.size; i++) {
-        if (i < line.size && line.data[i] != '\t' && line.data[i] != '\\')
-            continue;
-        put_escaped(shown, slice_of(line.data + start, i - start));
-        put_bytes(shown, slice_of(line.data + i, i < line.size));
-        start = i + 1;
-    }
-}
-
 void put_patch_for_terminal(struct buffer *shown, struct slice lines, bool is_header, bool coloured)
 {
     AUTO_BUFFER harmless = {0};
@@ -261,7 +248,7 @@ void put_patch_for_terminal(struct buffer *shown, struct slice lines, bool is_he
         struct slice line = take_line(&lines);
         enum style style = is_header ? STYLE_HEADING : style_of_line(line);
         harmless.size = 0;
-        put_harmless(&harmless, line);
+        put_content_line(&harmless, line, 0);
         put_styled(shown, coloured ? style : STYLE_PLAIN, buffer_slice(&harmless));
         put_u8(shown, '\n');
     }

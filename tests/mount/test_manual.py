@@ -58,6 +58,7 @@ def test_a_mistyped_word_gets_a_suggestion(volume, mnt, args, meant):
     (["log", "--de"], ["--deleted"]),
     (["restore", "f", "--at", "be"], ["before $(upgrade)"]),
     (["diff", "--since=y"], ["--since=yesterday"]),
+    (["prune", "--between", "be"], ["before $(upgrade)"]),
     (["restore", "f@b"], ["f@before $(upgrade)"]),
     (["snapshot", "--delete", ""], ["before $(upgrade)"]),
     (["merge", ""], ["experiment"]),

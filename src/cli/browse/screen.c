@@ -230,23 +230,6 @@ static attr_t look_of_hunk_line(struct slice line)
     return slice_starts(line, slice_text("-")) ? coloured(RED) : A_NORMAL;
 }
 
-/* Unlike in a name, a backslash stands as it is, since source code is full of them. */
-static void put_content_line(struct buffer *shown, struct slice line)
-{
-    line.size -= line.size && line.data[line.size - 1] == '\r';
-    line.size = min_u64(line.size, LINE_LIMIT);
-    for (size_t start = 0, at = 0; at <= line.size; at++) {
-        if (at < line.size && line.data[at] != '\t' && line.data[at] != '\\')
-            continue;
-        put_escaped(shown, slice_after(slice_of(line.data, at), start));
-        if (at < line.size && line.data[at] == '\t')
-            put_format(shown, "%*s", (int)(TAB_WIDTH - shown->size % TAB_WIDTH), "");
-        else if (at < line.size)
-            put_u8(shown, '\\');
-        start = at + 1;
-    }
-}
-
 static void draw_pane(struct browser *browser, int left)
 {
     struct pane *pane = &browser->pane;
@@ -260,7 +243,9 @@ static void draw_pane(struct browser *browser, int left)
         if (i < pane->first)
             continue;
         AUTO_BUFFER shown = {0};
-        put_content_line(&shown, line);
+        line.size -= line.size && line.data[line.size - 1] == '\r';
+        line.size = min_u64(line.size, LINE_LIMIT);
+        put_content_line(&shown, line, TAB_WIDTH);
         move(ROW_BODY + (int)(i - pane->first), left);
         draw_escaped(buffer_slice(&shown), COLS,
                      pane->is_diff && !browser->shows_help ? look_of_hunk_line(line) : A_NORMAL);
