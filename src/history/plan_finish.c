@@ -58,7 +58,7 @@ static int check_rooted(struct plan *plan, const struct planned *directory)
 
 static int check_source(const struct plan *plan, const struct planned *planned)
 {
-    int result = plan->carries_lost ? 0 : inode_check_content(&planned->source.inode);
+    int result = inode_check_content(&planned->source.inode);
     if (result < 0)
         return plan_refuse(plan, planned, result, plan_why_lost(plan, result));
     if (planned_existed(planned) && planned->before.inode.suspect)
@@ -76,7 +76,7 @@ static int check_inode(struct plan *plan, const struct planned *planned)
                            "the result would not be a sound tree, so nothing was changed");
     if (!planned->names)
         return 0;
-    TRY(planned->takes_content ? check_source(plan, planned) : 0);
+    TRY(planned->takes_content && !plan->carries_lost ? check_source(plan, planned) : 0);
     return directory && planned->new_names ? check_rooted(plan, planned) : 0;
 }
 
