@@ -1,4 +1,5 @@
 """Backup and recovery beside restic and borg, on one tree and a directory remote."""
+import contextlib
 import json
 import os
 import random
@@ -7,7 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bench.report import median_with_spread, print_table
@@ -17,6 +18,7 @@ FILES = 100_000
 PER_FOLDER = 100
 TEXT_SOURCE = Path("/usr/include")
 PASSPHRASE = "benchmark"
+EDITED = "0000/0.h"
 
 READING = "reading the tree in, s"
 FIRST = "first backup, s"
@@ -42,10 +44,10 @@ def make_tree(root: Path, files: int) -> None:
 class Tool:
     """Each runs with its defaults, and encrypts."""
 
-    def __init__(self, settings: Settings, home: Path) -> None:
+    def __init__(self, settings: Settings, tree: Path, home: Path) -> None:
         self.program = settings.yore
         self.home = home
-        self.tree, self.remote, self.copy = home / "tree", home / "remote", home / "copy"
+        self.tree, self.remote, self.copy = tree, home / "remote", home / "copy"
 
     def call(self, *command: str | Path, cwd: Path | None = None, machine: str = "old") -> bytes:
         """A new machine has none of the old one's caches."""
@@ -144,7 +146,7 @@ def bytes_under(folder: Path) -> int:
 def measure(tool: Tool) -> dict[str, float]:
     figures = {READING: timed(tool.read_in), FIRST: timed(tool.start, tool.back_up)}
     size = bytes_under(tool.remote)
-    with open(tool.tree / "0000/0.h", "ab") as file:
+    with open(tool.tree / EDITED, "ab") as file:
         file.write(b"/* one more line */\n")
     figures[EDIT] = timed(tool.back_up)
     figures[FIRST_SIZE] = size / (1 << 20)
@@ -155,23 +157,36 @@ def measure(tool: Tool) -> dict[str, float]:
     return figures
 
 
+@contextlib.contextmanager
+def tree_put_back(tool: Tool) -> Iterator[None]:
+    """Leaves the tree as it was made, for the next tool."""
+    size = (tool.tree / EDITED).stat().st_size
+    try:
+        yield
+    finally:
+        tool.finish()
+    os.truncate(tool.tree / EDITED, size)
+    if (tool.tree / ".yore").exists():
+        os.rename(tool.tree / ".yore", tool.home / "store")
+
+
 def run(settings: Settings) -> None:
     for program in ("restic", "borg"):
         if not shutil.which(program):
             raise BenchError(f"{program} is not installed; run make bench")
     files = min(FILES, settings.files)
     samples: dict[tuple[str, str], list[float]] = defaultdict(list)
-    for _ in range(settings.rounds):
-        for name, kind in TOOLS.items():
-            with tempfile.TemporaryDirectory(dir=settings.scratch) as home:
-                tool = kind(settings, Path(home))
-                make_tree(tool.tree, files)
-                size = bytes_under(tool.tree)
-                try:
+    # Nothing is removed until the end: ext4 is slow to make files where many have just gone.
+    with tempfile.TemporaryDirectory(dir=settings.scratch) as scratch:
+        tree = Path(scratch) / "tree"
+        make_tree(tree, files)
+        size = bytes_under(tree)
+        for _ in range(settings.rounds):
+            for name, kind in TOOLS.items():
+                tool = kind(settings, tree, Path(tempfile.mkdtemp(dir=scratch)))
+                with tree_put_back(tool):
                     for label, figure in measure(tool).items():
                         samples[label, name].append(figure)
-                finally:
-                    tool.finish()
 
     rows = [["", *TOOLS], [READING, median_with_spread(samples[READING, "yore"], 2), "", ""]]
     for label in (FIRST, EDIT, RECOVERY, FIRST_SIZE, EDIT_SIZE):
