@@ -62,7 +62,7 @@ def test_an_entry_whose_reply_never_came_is_recognised(fleet, proxy, gateway, pl
         a.write("file", "local work goes on")
         began = time.monotonic()
         a.unmount()
-        assert time.monotonic() - began < 10
+        assert time.monotonic() - began < 28  # a silent transfer is given 30 s
     b.write("other", "follows it")
     b.sync()
     a.mount()
@@ -106,7 +106,7 @@ def test_a_lazy_read_asks_for_ranges_and_fails_when_the_server_does(fleet, proxy
         file.seek(3 * harness.MIB)
         began = time.monotonic()
         assert harness.outcome(file.read, 10) == "EHOSTUNREACH"
-        assert time.monotonic() - began < 20
+        assert time.monotonic() - began < 28  # a silent transfer is given 30 s
 
 
 def test_a_server_that_ignores_if_none_match_is_not_shared(fleet, proxy, gateway):

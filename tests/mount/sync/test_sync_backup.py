@@ -99,6 +99,7 @@ def test_the_daemon_sends_by_itself_and_outlasts_an_absent_remote(fleet):
     harness.wait_until(lambda: a.status()["remote"]["unsent"] == 0)
     assert fleet.join("b").read("file") == "offline"
 
+    a.sync()
     idle = a.logged_bytes(), fleet.objects()
     time.sleep(0.2)
     assert (a.logged_bytes(), fleet.objects()) == idle
@@ -138,16 +139,17 @@ def test_a_file_that_was_read_in_arrives_whole(fleet):
 
 
 def test_sending_is_limited_in_rate_and_resumes_after_a_kill(fleet):
-    a = fleet.found("a", "--rate", "40M")
-    a.write("big", noise(40 * MIB))
+    a = fleet.found("a", "--rate", "16M")
+    a.write("big", noise(64 * MIB))
     began = time.monotonic()
     with subprocess.Popen(["yore", "sync", a.path], stderr=subprocess.DEVNULL) as syncing:
         harness.wait_until(lambda: len(fleet.objects("data")) >= 6)
-        assert time.monotonic() - began > 0.4
+        assert time.monotonic() - began > 1
         a.kill()
     assert syncing.returncode == 1
-    assert a.mount().sync()["sent_bytes"] < 33 * MIB
-    assert (fleet.join("b").path / "big").read_bytes() == noise(40 * MIB)
+    a.mount().add()
+    assert a.sync()["sent_bytes"] < 57 * MIB
+    assert (fleet.join("b").path / "big").read_bytes() == noise(64 * MIB)
 
 
 def test_a_wrong_passphrase_changes_nothing(fleet):

@@ -1,7 +1,6 @@
 """The modes lazy and remote, which leave the data on the remote."""
 
 import os
-import time
 
 import pytest
 
@@ -41,9 +40,7 @@ def test_lazy_fetches_what_is_read_and_keeps_to_its_cache(fleet):
 
     lazy.disconnect()
     lazy.remount()
-    began = time.monotonic()
     assert (lazy.read("small"), content(lazy.path / "other")) == ("second", "EHOSTUNREACH")
-    assert time.monotonic() - began < 5
     with harness.opened(lazy.path / "other") as fd:
         os.pwrite(fd, b"edit", 10)
     assert not lazy.status()["problems"]

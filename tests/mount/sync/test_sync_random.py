@@ -1,5 +1,6 @@
 """Three machines edit at random, while cut off, racing, with skewed clocks, and being killed."""
 
+import contextlib
 import os
 import random
 import shutil
@@ -70,16 +71,17 @@ class Run:
 
     def race(self, victim=None):
         """All sync at once, while one of them goes on editing."""
-        syncs = {machine: subprocess.Popen(["yore", "sync", "--json", machine.path], text=True,
-                                           stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-                 for machine in self.machines}
-        self.edit(self.random.choice(self.machines))
-        if victim:
-            time.sleep(self.random.uniform(0, 0.02))
-            victim.kill()
-        for machine, sync in syncs.items():
-            output, errors = sync.communicate(timeout=harness.PATIENCE)
-            assert output or machine is victim or not machine.cable.is_symlink(), errors
+        with contextlib.ExitStack() as stack:
+            syncs = {machine: stack.enter_context(subprocess.Popen(
+                ["yore", "sync", "--json", machine.path], text=True, stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE)) for machine in self.machines}
+            self.edit(self.random.choice(self.machines))
+            if victim:
+                time.sleep(self.random.uniform(0, 0.02))
+                victim.kill()
+            for machine, sync in syncs.items():
+                output, errors = sync.communicate(timeout=harness.PATIENCE)
+                assert output or machine is victim or not machine.cable.is_symlink(), errors
         if victim:
             self.mount(victim)
 
