@@ -42,6 +42,12 @@ static int run(struct invocation *call)
     TRY(request_each(call, path_operand(call, 0), request, NULL, NULL, &done));
     bool dry_run = option_given(call, &option_dry_run);
     TRY(option_given(call, &option_json) ? output_json(done) : print_summary(done, dry_run));
+    int64_t lost = json_get_number(done, "lost_bytes");
+    if (lost)
+        return error_set(&call->error, -EIO,
+                         "%" PRId64 " bytes are damaged in the store, and the remote does not have "
+                         "them; run yore check",
+                         lost);
     int64_t conflicts = json_get_number(done, "conflicts");
     if (conflicts && !dry_run)
         return error_set(&call->error, -EEXIST,

@@ -202,6 +202,7 @@ static int draw(void *context, struct plan *plan)
         .views = {view_of(reader, merge->base.line, merge->base.moment), plan->view,
                   view_of(reader, merge->theirs.line, merge->theirs.moment)},
     };
+    plan->carries_lost = merge->carry_lost;
     TRY(differences_find(merging.views[BASE], merging.views[THEIRS], &merging.differences));
     TRY(merging_match(&merging));
     size_t changed = merging.trios.count;

@@ -16,6 +16,7 @@
  */
 #pragma once
 
+#include "base/map.h"
 #include "history/effects.h"
 #include "volume/volume.h"
 
@@ -37,8 +38,11 @@ struct merge {
     bool trusted;    /* do not ask whether the caller could have done it by hand */
     bool keep_both;  /* leave conflict directories, rather than refuse */
     bool keep_times; /* content that is replaced gets their mtime, not the present */
+    bool carry_lost; /* content of theirs that is dropped or damaged comes as dropped */
     bool dry_run;
     bool quiet; /* the caller writes back and announces, so any thread may merge */
+
+    const struct map *held; /* optional: inodes of ours that count as edited */
 
     /* Optional. A name in place of `their_name`, or NULL, given the change that began their
      * version. */
@@ -58,7 +62,8 @@ struct merge {
  * Hold no reader. It heals a damaged index itself. `effects` starts empty, and the caller frees it.
  *
  * -EEXIST if there are conflicts and not `keep_both`: `effects` lists them, and nothing is changed.
- * -ENODATA or -EIO if content of theirs that is needed was dropped or damaged.
+ * -ENODATA or -EIO if content of theirs that is needed was dropped or damaged, and not
+ * `carry_lost`.
  */
 int merge_run(struct volume *volume, const struct merge *merge, struct effects *effects,
               struct error *error);

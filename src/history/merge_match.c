@@ -7,6 +7,7 @@
 
 #include "history/conflicts.h"
 #include "history/merging.h"
+#include "store/content.h"
 
 static enum side other_of(enum side side)
 {
@@ -75,9 +76,19 @@ static int find_heirs(struct merging *merging, struct trio *trio, const struct t
     return wanted < 0 ? wanted : 0;
 }
 
-static int has_new_content(const struct trio *trio, enum side side, bool *new)
+/* Content that cannot be read cannot be compared, but a write would have left its time. */
+static bool is_lost_alike(const struct inode *a, const struct inode *b)
 {
-    int same = trio_has(trio, side) ? 0 : 1;
+    return inode_check_content(a) < 0 && inode_check_content(b) < 0 && a->ino == b->ino &&
+           a->size == b->size && timespec_equal(a->mtime, b->mtime);
+}
+
+static int has_new_content(const struct merging *merging, const struct trio *trio, enum side side,
+                           bool *new)
+{
+    int same = !trio_has(trio, side) ||
+               (merging->merge->carry_lost && trio_has(trio, BASE) &&
+                is_lost_alike(&trio->states[BASE].inode, &trio->states[side].inode));
     if (!same && trio_has(trio, BASE))
         same = states_same_content(&trio->states[BASE], &trio->states[side]);
     *new = same == 0;
@@ -88,8 +99,10 @@ static int has_new_content(const struct trio *trio, enum side side, bool *new)
 static int choose_result(struct merging *merging, struct trio *trio)
 {
     uint32_t mode = trio->states[OURS].inode.mode;
-    TRY(has_new_content(trio, THEIRS, &trio->their_content));
-    TRY(has_new_content(trio, OURS, &trio->our_content));
+    TRY(has_new_content(merging, trio, THEIRS, &trio->their_content));
+    TRY(has_new_content(merging, trio, OURS, &trio->our_content));
+    const struct map *held = merging->merge->held;
+    trio->our_content |= held && trio_has(trio, OURS) && map_find(held, trio_ino(trio, OURS));
     bool replaced = trio_has(trio, THEIRS) && trio_ino(trio, THEIRS) != trio_ino(trio, BASE) &&
                     !trio->our_content && !S_ISDIR(mode) &&
                     (trio_ino(trio, OURS) == trio_ino(trio, BASE) || !S_ISREG(mode));

@@ -135,12 +135,27 @@ static int freeze(struct merging *merging, const struct unit *unit, const struct
     return 0;
 }
 
+/* How our side compares with the base. */
+static int compare_ours(struct merging *merging, const struct members *members)
+{
+    const struct map *held = merging->merge->held;
+    for (const struct map_slot *slot = NULL; held && (slot = map_next(held, slot));) {
+        for (size_t i = 0; i < members->count; i++) {
+            const struct state *ours = &members->states[OURS][i];
+            int holds = state_exists(ours) ? tree_holds(ours->view, ours->inode.ino, slot->key) : 0;
+            if (holds)
+                return holds < 0 ? holds : DIFFERENT;
+        }
+    }
+    return compare_members(merging, members, OURS, BASE);
+}
+
 static int decide(struct merging *merging, struct unit unit)
 {
     struct members members;
     TRY(read_members(merging, &unit, &members));
     int found = is_unit(&unit, &members);
-    int ours = found > 0 ? compare_members(merging, &members, OURS, BASE) : found;
+    int ours = found > 0 ? compare_ours(merging, &members) : found;
     if (found <= 0 || ours <= IDENTICAL)
         return ours < 0 ? ours : 0;
     TRY(freeze(merging, &unit, &members));

@@ -95,6 +95,7 @@ static int serve_sync(struct request *request)
     TRY(run_job(request, &job));
     TRY(json_set_number(done, "sent", (int64_t)job.counts.sent));
     TRY(json_set_number(done, "received", (int64_t)job.counts.received));
+    TRY(json_set_number(done, "lost_bytes", (int64_t)job.counts.lost_bytes));
     TRY(json_set_number(done, "sent_bytes", (int64_t)job.traffic.bytes_sent));
     TRY(json_set_number(done, "received_bytes", (int64_t)job.traffic.bytes_received));
     AUTO_READER reader;

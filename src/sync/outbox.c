@@ -28,6 +28,7 @@ void outbox_free(struct outbox *outbox)
     entry_free(&outbox->entry);
     buffer_free(&outbox->records);
     records_free(&outbox->checked);
+    nesting_free(&outbox->nesting);
     buffer_free(&outbox->data);
 }
 
@@ -147,6 +148,7 @@ int outbox_add_record(struct outbox *outbox, const struct buffer *body)
     if (records_next(&outbox->checked, &record) < 0)
         return error_set(outbox->round->error, -EINVAL,
                          "a change of this store is malformed, and was not sent; run yore check");
+    TRY(record.kind == RECORD_CHANGE ? nesting_note(&outbox->nesting, &record.change) : 0);
     return outbox->records.size >= PART_SIZE ? send_part(outbox) : 0;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sync/ledger.h"
+#include "sync/nesting.h"
 #include "sync/round.h"
 #include "sync/transfers.h"
 
@@ -20,6 +21,7 @@ struct outbox {
     struct transfers transfers;
     struct buffer records;
     struct records checked;
+    struct nesting nesting;
     struct buffer data;
     uint64_t data_id;
     uint64_t lost; /* bytes that could not be read */

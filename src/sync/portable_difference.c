@@ -215,10 +215,13 @@ static int find_inode(struct view view, uint64_t ino, struct inode *inode)
     return result == -ENOENT ? 0 : result;
 }
 
+/* What only this store cannot read is no news, or its damage would spread to the others. */
 static bool same_version(const struct inode *a, const struct inode *b)
 {
+    bool lost = inode_check_content(a) < 0;
     return a->mode == b->mode && a->uid == b->uid && a->gid == b->gid && a->size == b->size &&
-           a->stored == b->stored && a->dropped == b->dropped && timespec_equal(a->mtime, b->mtime);
+           lost == (inode_check_content(b) < 0) && (lost || a->stored == b->stored) &&
+           timespec_equal(a->mtime, b->mtime);
 }
 
 static int compare_inode(struct difference *difference, const struct touched_inode *touched)

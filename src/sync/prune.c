@@ -4,6 +4,7 @@
 
 #include "sync/compose.h"
 #include "sync/push.h"
+#include "upkeep/check.h"
 
 #define ATTEMPT_LIMIT 10
 
@@ -155,30 +156,71 @@ static int claim_root(struct pruning *pruning, struct push *push)
     return uplink_learn(round->uplink, PATIENT, entry, round->error);
 }
 
-static int write_root(struct pruning *pruning, bool dry_run)
+static int compose(struct pruning *pruning, struct outbox *outbox)
+{
+    outbox->is_there = is_listed;
+    outbox->context = pruning;
+    outbox->used = &pruning->inventory;
+    TRY(compose_root(outbox, pruning->round->position.base));
+    TRY(outbox_finish(outbox));
+    return settle_objects(pruning, outbox->dry_run);
+}
+
+static int write_root(struct pruning *pruning)
 {
     struct round *round = pruning->round;
     AUTO_PUSH push;
     /* It sends no change of its own, so it has sent no more than its last entry says. */
     TRY(push_begin(&push, round, round->position.base, round_self(round)->time));
-    push.outbox.is_there = is_listed;
-    push.outbox.context = pruning;
-    push.outbox.used = &pruning->inventory;
-    push.outbox.dry_run = dry_run;
-    TRY(compose_root(&push.outbox, push.moment));
-    TRY(outbox_finish(&push.outbox));
-    TRY(settle_objects(pruning, dry_run));
-    return dry_run ? 0 : claim_root(pruning, &push);
+    TRY(compose(pruning, &push.outbox));
+    return claim_root(pruning, &push);
+}
+
+static int imagine_root(struct pruning *pruning)
+{
+    struct round *round = pruning->round;
+    CLEANUP(outbox_free)
+    struct outbox outbox = {round, .ledger = {.store = round->uplink->store}, .dry_run = true};
+    uplink_stamp(round->uplink, &outbox.entry);
+    return compose(pruning, &outbox);
+}
+
+/* A dry run does not sync, and would take what it has not seen for needless. */
+static int require_current(struct round *round)
+{
+    uint64_t last = 0;
+    TRY(round_survey(round, &last));
+    if (last == round->position.number && !round->position.merged)
+        return 0;
+    return error_set(round->error, -ESTALE,
+                     "what pruning would delete depends on changes that have not been exchanged "
+                     "with %s; run yore sync first",
+                     round->uplink->config.url);
+}
+
+/* The remote may have the only good copy of what the store has lost. */
+static int require_sound(struct round *round)
+{
+    AUTO_READER reader;
+    store_begin(round->uplink->store, &reader);
+    struct check_status status;
+    TRY(check_status(&reader, &status));
+    if (!status.places && !status.lost_end && !status.unrepaired)
+        return 0;
+    return error_set(
+        round->error, -EIO,
+        "this store is damaged, so the remote was not pruned; run yore check --repair, "
+        "or prune from another machine");
 }
 
 static int prune_once(struct round *round, bool dry_run, struct pruned *pruned)
 {
     CLEANUP(pruning_free) struct pruning pruning = {.round = round};
     struct remote *remote = round->uplink->remote;
-    TRY(round_exchange(round));
+    TRY(dry_run ? require_current(round) : round_exchange(round));
     TRY(list_objects(&pruning));
     uint64_t sent = remote_counts(remote).bytes_sent;
-    TRY(write_root(&pruning, dry_run));
+    TRY(dry_run ? imagine_root(&pruning) : write_root(&pruning));
     sent = remote_counts(remote).bytes_sent - sent;
     for (size_t i = 0; i < pruning.listed.count; i++) {
         const struct old_object *object = &pruning.listed.items[i];
@@ -196,6 +238,7 @@ static int prune_once(struct round *round, bool dry_run, struct pruned *pruned)
 int round_prune(struct round *round, bool dry_run, struct pruned *pruned)
 {
     *pruned = (struct pruned){0};
+    TRY(require_sound(round));
     for (int attempt = 0; attempt < ATTEMPT_LIMIT; attempt++) {
         int result = prune_once(round, dry_run, pruned);
         if (result != -EAGAIN)

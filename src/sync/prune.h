@@ -14,5 +14,5 @@ struct pruned {
     uint64_t bytes;   /* theirs, less those of the objects that were written instead */
 };
 
-/* Syncs first. With `dry_run` it does no more than that, and counts whole objects only. */
+/* Syncs first. A `dry_run` changes nothing: it fails if it is behind, and counts whole objects. */
 int round_prune(struct round *round, bool dry_run, struct pruned *pruned);

@@ -143,6 +143,7 @@ static int take_entries(struct round *round, uint64_t last)
     if (!pull.replaying)
         return 0;
     TRY(ledger_save(&pull.replayer.inbox.ledger, 0));
+    TRY(replayer_check(&pull.replayer));
     if (pull.replayer.anew && round->volume)
         TRY(replayer_graft(&pull.replayer, pull.author.machine));
     TRY(save_members(&pull));

@@ -50,8 +50,22 @@ int push_settle(struct round *round, const struct member *author, uint64_t momen
     return notes_remove(store, OFFER_PREFIX);
 }
 
+/* The other members would refuse it, and all that follows. */
+static int check_nesting(const struct push *push)
+{
+    AUTO_READER reader;
+    store_begin(push->outbox.ledger.store, &reader);
+    int result = nesting_check(&push->outbox.nesting, view_of(&reader, MAIN_LINE, push->moment));
+    if (result != -ELOOP)
+        return result;
+    return error_set(push->outbox.round->error, -ELOOP,
+                     "damage has put a directory of this store in two places, so nothing was sent; "
+                     "run yore check --repair");
+}
+
 int push_claim(struct push *push)
 {
+    TRY(check_nesting(push));
     struct round *round = push->outbox.round;
     struct uplink *uplink = round->uplink;
     const struct trunk_entry *entry = &push->outbox.entry;
@@ -69,6 +83,7 @@ int push_claim(struct push *push)
     TRY(trunk_newest(uplink, uplink->patience, entry->author.number + 1, &later, round->error));
     if (later)
         return -EAGAIN;
+    round->counts.lost_bytes += push->outbox.lost;
     if (push->outbox.lost)
         report(&round->reporter,
                "%" PRIu64 " bytes are damaged in the store and were not sent; run yore check",

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "store/timeline.h"
+#include "sync/held.h"
 #include "sync/restate.h"
 #include "sync/unsent.h"
 
@@ -12,6 +13,7 @@ struct reintegration {
     struct round *round;
     const struct member *last;
     struct unsent unsent;
+    struct map held;
     uint64_t looked;          /* for unsent changes, up to here */
     struct position position; /* as the change leaves it */
     char their_name[MACHINE_NAME_LIMIT + 16];
@@ -20,15 +22,19 @@ struct reintegration {
 static void reintegration_free(struct reintegration *reintegration)
 {
     unsent_free(&reintegration->unsent);
+    map_free(&reintegration->held);
 }
 
 static int look_for_unsent(struct reintegration *reintegration, struct reader *reader)
 {
-    if (!reintegration->round->volume)
+    const struct round *round = reintegration->round;
+    if (!round->volume)
         return 0;
     TRY(unsent_find(reader, reintegration->looked, reader->head, &reintegration->unsent));
     reintegration->looked = reader->head;
-    return 0;
+    return held_gather(round->volume, reader,
+                       (struct point){round->position.line, round->position.moment},
+                       reintegration->replayer->trunk, &reintegration->held);
 }
 
 /* What was set here and is still unsent stays, and will be the later one on every machine. */
@@ -61,14 +67,13 @@ static int take_settings(struct reintegration *reintegration, struct edit *edit)
 
 static bool has_diverged(const struct reintegration *reintegration)
 {
-    return reintegration->unsent.first || reintegration->round->position.merged;
+    return reintegration->unsent.first || reintegration->held.count ||
+           reintegration->round->position.merged;
 }
 
-static int amend(void *context, struct edit *edit)
+static int take_position(struct reintegration *reintegration, struct edit *edit)
 {
-    struct reintegration *reintegration = context;
     const struct replayer *replayer = reintegration->replayer;
-    TRY(look_for_unsent(reintegration, &edit->reader));
     TRY(take_settings(reintegration, edit));
     for (size_t i = 0; i < replayer->lines.count; i++)
         TRY(edit_arrival(edit, &replayer->lines.items[i].arrival, true));
@@ -89,6 +94,15 @@ static int amend(void *context, struct edit *edit)
     return edit_position(edit, position);
 }
 
+/* -EAGAIN if a file has become held since the merge was planned. */
+static int amend(void *context, struct edit *edit)
+{
+    struct reintegration *reintegration = context;
+    size_t held = reintegration->held.count;
+    TRY(look_for_unsent(reintegration, &edit->reader));
+    return reintegration->held.count == held ? take_position(reintegration, edit) : -EAGAIN;
+}
+
 /* 1 if nothing had changed here, so that the main line could simply be made equal to the trunk. */
 static int follow(struct reintegration *reintegration)
 {
@@ -102,7 +116,7 @@ static int follow(struct reintegration *reintegration)
     if (has_diverged(reintegration))
         return 0;
     TRY(round->volume ? restate_view(&edit, view_of(&edit.reader, trunk.line, trunk.moment)) : 0);
-    TRY(amend(reintegration, &edit));
+    TRY(take_position(reintegration, &edit));
     TRY(edit_commit(&edit, NO_DATA));
     return 1;
 }
@@ -146,12 +160,19 @@ static int merge(struct reintegration *reintegration)
         .trusted = true,
         .keep_both = true,
         .keep_times = true,
+        .carry_lost = true,
         .quiet = true,
+        .held = &reintegration->held,
         .amend = amend,
         .context = reintegration,
     };
     AUTO_EFFECTS effects = {0};
-    TRY(merge_run(round->volume, &merge, &effects, round->error));
+    int result = -EAGAIN;
+    for (size_t held = SIZE_MAX; result == -EAGAIN && held != reintegration->held.count;) {
+        held = reintegration->held.count;
+        result = merge_run(round->volume, &merge, &effects, round->error);
+    }
+    TRY(result);
     round->counts.conflicts += effects.counts[DEED_CONFLICT];
     return 0;
 }

@@ -20,6 +20,7 @@ static bool is_joining(const struct replayer *replayer)
 void replayer_free(struct replayer *replayer)
 {
     inbox_free(&replayer->inbox);
+    nesting_free(&replayer->nesting);
     for (size_t i = 0; i < replayer->settings.count; i++) {
         free(replayer->settings.items[i].name);
         buffer_free(&replayer->settings.items[i].value);
@@ -202,6 +203,7 @@ static int replay_change(struct replayer *replayer, const struct trunk_record *r
     struct change model = record->change;
     model.line = local_line(replayer, model.line);
     model.time = local_time(replayer, record);
+    TRY(nesting_note(&replayer->nesting, &record->change));
     uint64_t number = 0;
     int passed = replayer->passing ? pass_over(replayer, &model, &number) : 0;
     TRY(passed);
@@ -280,6 +282,20 @@ int replayer_add(struct replayer *replayer, const struct trunk_entry *entry)
     TRY(array_push(&replayer->numbers, replayer->trunk.moment));
     return trunk_parts(replayer->round->uplink, entry, replay_part, replayer,
                        replayer->round->error);
+}
+
+int replayer_check(const struct replayer *replayer)
+{
+    AUTO_READER reader;
+    store_begin(store_of(replayer), &reader);
+    int result = nesting_check(&replayer->nesting,
+                               view_of(&reader, replayer->trunk.line, replayer->trunk.moment));
+    if (result != -ELOOP)
+        return result;
+    return error_set(replayer->round->error, -EBADMSG,
+                     "the trunk on %s puts a directory inside itself or in two places; run yore "
+                     "check --repair and yore sync on the machine that sent it",
+                     replayer->round->uplink->config.url);
 }
 
 int replayer_graft(struct replayer *replayer, uint32_t machine)

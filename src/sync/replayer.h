@@ -9,6 +9,7 @@
 
 #include "history/merge.h"
 #include "sync/inbox.h"
+#include "sync/nesting.h"
 
 struct incoming_setting {
     char *name;
@@ -25,6 +26,7 @@ struct replayed_line {
 struct replayer {
     struct round *round;
     struct inbox inbox;
+    struct nesting nesting;
     bool anew;          /* it starts with a root, on an empty line */
     struct point trunk; /* what the entries so far have come to */
     bool passing;       /* over the changes of an earlier attempt */
@@ -45,6 +47,9 @@ int replayer_begin(struct replayer *replayer, struct round *round, uint64_t firs
 void replayer_free(struct replayer *replayer);
 
 int replayer_add(struct replayer *replayer, const struct trunk_entry *entry);
+
+/* After the last entry. -EBADMSG unless `trunk` is a tree. */
+int replayer_check(const struct replayer *replayer);
 
 /* After a replay from a root: moves `trunk` to an equal state that descends from the position's. */
 int replayer_graft(struct replayer *replayer, uint32_t machine);

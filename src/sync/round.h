@@ -9,7 +9,8 @@
 struct round_counts {
     uint64_t received; /* changes */
     uint64_t sent;
-    uint64_t conflicts; /* that were found */
+    uint64_t conflicts;  /* that were found */
+    uint64_t lost_bytes; /* that were sent as lost */
 };
 
 struct round {

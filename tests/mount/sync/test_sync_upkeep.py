@@ -69,9 +69,7 @@ def test_pruning_a_remote_keeps_what_the_store_keeps(fleet):
     b.sync()
     b.write("note", "third")
     converge(b, a)
-    objects = fleet.objects()
-    a.run("prune", "--remote", "--dry-run", a.path)
-    assert fleet.objects() == objects and fleet.size() > 3 * MIB
+    assert fleet.size() > 3 * MIB
 
     a.run("prune", "--remote", "--yes", a.path)
     assert MIB < fleet.size() < MIB + 16 * KIB
@@ -86,6 +84,22 @@ def test_pruning_a_remote_keeps_what_the_store_keeps(fleet):
     assert b.sync()["sent_bytes"] > 2 * MIB
     converge(a, b, c)
     assert (c.path / "file").read_bytes() == noise(2 * MIB, 1)
+
+
+def test_a_dry_run_of_pruning_changes_nothing(fleet):
+    a = fleet.found("a", files={"file": noise(MIB)})
+    b = fleet.join("b")
+    a.write("file", "small")
+    forget_the_past(a)
+    a.write("unsent", "stays so")
+    dry_run = ["prune", "--remote", "--dry-run", "--json", a.path]
+    before = fleet.objects(), a.logged_bytes()
+    assert harness.json_lines(a.run(*dry_run).stdout)[-1]["freed_bytes"] > MIB
+    assert (fleet.objects(), a.logged_bytes()) == before
+    b.write("news", "from b")
+    b.sync()
+    assert "yore sync first" in a.run(*dry_run, status=1).stderr
+    assert a.logged_bytes() == before[1]
 
 
 def test_a_member_that_was_away_rejoins_with_its_edits(fleet):
@@ -171,7 +185,7 @@ def test_damage_in_the_store_does_not_stop_the_rest_from_being_sent(fleet):
     a.write("hurt", content)
     a.write("sound", "sound")
     damage_in_store(a, content[50 * KIB:51 * KIB])
-    a.sync()
+    assert "4096 bytes are damaged" in a.run("sync", a.path, status=1).stderr
     assert any("4096 bytes are damaged" in row["text"] for row in a.status()["warnings"])
     b = fleet.join("b")
     assert b.read("sound") == "sound"
