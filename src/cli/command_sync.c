@@ -62,7 +62,8 @@ const struct command command_sync = {
     .usage = "[PATH] [--dry-run] [--json]",
     .summary = "exchange changes with the remote now",
     .details = "Brings in what other machines have sent, and returns once the remote has every\n"
-               "change that was made here. Exits with 1 if that fails, or conflicts remain.\n",
+               "change that was made here. Exits with 1 if that fails, data is damaged, or\n"
+               "conflicts remain.\n",
     .example = "yore sync ~/thesis",
     .options = OPTIONS(&option_dry_run, &option_json),
     .max_operands = 1,

@@ -14,7 +14,7 @@ struct member {
     char name[MACHINE_NAME_LIMIT + 1];
     uint64_t number; /* 0 if it has written none */
     struct entry_id id;
-    int64_t time; /* by its own clock; it had sent all that it made before */
+    int64_t time; /* by its own clock; it had sent all that it made until then */
 };
 
 struct members ARRAY(struct member);

@@ -81,11 +81,17 @@ static int hear_of_all(struct pull *pull, const struct trunk_entry *entry)
     return hear_of(pull, &entry->author);
 }
 
-static int save_members(struct pull *pull)
+/* A member's time says which of its changes the log shows here, so it must wait for the merge. */
+static int save_members(struct pull *pull, bool merged)
 {
+    struct round *round = pull->round;
     for (size_t i = 0; i < pull->heard.count; i++) {
-        TRY(members_put(&pull->round->members, &pull->heard.items[i]));
-        TRY(member_save(pull->round->uplink->store, &pull->heard.items[i]));
+        struct member member = pull->heard.items[i];
+        const struct member *known = members_find(&round->members, member.machine);
+        if (!merged)
+            member.time = known && known->number ? known->time : INT64_MIN;
+        TRY(members_put(&round->members, &member));
+        TRY(member_save(round->uplink->store, &member));
     }
     return 0;
 }
@@ -105,7 +111,7 @@ static bool may_skip(const struct pull *pull, const struct trunk_entry *entry)
 static int skip(struct pull *pull, const struct trunk_entry *entry)
 {
     struct round *round = pull->round;
-    TRY(save_members(pull));
+    TRY(save_members(pull, true));
     round->position.number = entry->author.number;
     round->position.id = entry->author.id;
     return position_save(round->uplink->store, &round->position);
@@ -146,8 +152,9 @@ static int take_entries(struct round *round, uint64_t last)
     TRY(replayer_check(&pull.replayer));
     if (pull.replayer.anew && round->volume)
         TRY(replayer_graft(&pull.replayer, pull.author.machine));
-    TRY(save_members(&pull));
-    return reintegrate(&pull.replayer, &pull.author);
+    TRY(save_members(&pull, false));
+    TRY(reintegrate(&pull.replayer, &pull.author));
+    return save_members(&pull, true);
 }
 
 int round_survey(struct round *round, uint64_t *last)

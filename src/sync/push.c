@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <sodium.h>
 
+#include "store/timeline.h"
 #include "sync/compose.h"
 #include "sync/trunk.h"
 
@@ -98,11 +99,21 @@ static int find_unsent(struct round *round, uint64_t head, struct unsent *unsent
     return unsent_find(&reader, round->position.base, head, unsent);
 }
 
+/* Not the clock's: a change that is under way has an earlier time than that, and is not sent. */
+static int find_time(struct store *store, uint64_t head, int64_t *time)
+{
+    struct stub stub;
+    AUTO_READER reader;
+    store_begin(store, &reader);
+    TRY(timeline_stub(&reader, head, &stub));
+    *time = stub.time;
+    return 0;
+}
+
 int round_push(struct round *round)
 {
     struct store *store = round->uplink->store;
     struct position *position = &round->position;
-    int64_t time = clock_wall();
     uint64_t head = store_head(store);
     AUTO_UNSENT unsent = {0};
     TRY(position->number ? find_unsent(round, head, &unsent) : 0);
@@ -112,6 +123,8 @@ int round_push(struct round *round)
         set_base(position, head); /* only clones have changed */
         return position_save(store, position);
     }
+    int64_t time = 0;
+    TRY(find_time(store, head, &time));
     AUTO_PUSH push;
     TRY(push_begin(&push, round, head, time));
     round->counts.sent = 0;

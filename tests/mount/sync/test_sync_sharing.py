@@ -205,3 +205,45 @@ def test_a_second_store_with_one_id_becomes_a_new_member(fleet, fate):
     other = a if fate == "copied" else fleet.join("b")
     converge(twin, other)
     assert (name, "from the twin") in saved_versions(other, "file")
+
+
+def test_a_member_with_a_plain_copy_follows_conflicts_and_sends_what_was_edited_unmounted(fleet):
+    a = fleet.found("a", files={"file": "base", "linked": "base"})
+    os.link(a.path / "linked", a.path / "link")
+    a.sync()
+    b = fleet.new("b")
+    b.mount_arguments = lambda: [b.path]
+    b.enrol("join", b.url, b.path)
+    b.run("unmount", b.path)
+    b.write("file", "edited without yore")
+    a.write("file", "from a")
+    a.write("link", "through the link")
+    converge(a, b.mount())
+    b.unmount()
+    assert [b.read(name) for name in ("file/a", "file/b", "linked")] == [
+        "from a", "edited without yore", "through the link"]
+    assert (b.path / "link").samefile(b.path / "linked")
+    (b.path / "file/a").unlink()
+    converge(b.mount(), a)
+    b.unmount()
+    assert a.read("file") == b.read("file") == "edited without yore"
+
+
+def test_snapshots_and_clones_outlast_merges_and_pruning(fleet):
+    a = fleet.found("a", files={"file": "base"})
+    b = fleet.join("b")
+    b.write("file", "kept by b")
+    b.run("snapshot", "--name", "of-b", b.path)
+    b.run("clone", "draft", b.path)
+    b.write(".yore/clones/draft/new", "in the clone")
+    b.write("file", "later")
+    a.write("other", "from a")
+    converge(a, b)
+    for machine in (a, b):
+        machine.run("prune", "--before", "now", "--remote", "--yes", machine.path)
+        converge(a, b)
+    b.run("merge", "draft", b.path)
+    converge(b, a, c := fleet.join("c"))
+    for machine in (a, b, c):
+        assert [machine.read(name) for name in ("file@of-b", "file", "new")] == [
+            "kept by b", "later", "in the clone"]
