@@ -32,5 +32,6 @@ const struct command command_conflicts = {
     .example = "yore conflicts ~/thesis",
     .options = OPTIONS(&option_json),
     .max_operands = 1,
+    .names_volume = true,
     .run = run,
 };

@@ -2,7 +2,6 @@
 #include <sys/stat.h>
 
 #include "cli/arguments.h"
-#include "cli/output.h"
 #include "cli/progress.h"
 #include "cli/remote_options.h"
 #include "mount/daemon.h"
@@ -51,26 +50,12 @@ static int check_directory(struct invocation *call, const char *directory)
                : 0;
 }
 
-static void print_warning(void *context, const char *text)
-{
-    output_notice("%s", text);
-}
-
-static int show_progress(void *line, const char *stage, uint64_t done, uint64_t total)
-{
-    if (stage)
-        progress_draw(line, stage, done, total);
-    else
-        progress_clear(line);
-    return 0;
-}
-
 static int fill_store(struct invocation *call, const char *path, const struct uplink_config *config,
                       struct progress progress)
 {
     const struct store_options options = {.create = true,
                                           .volume = {config->key.volume[0], config->key.volume[1]},
-                                          .reporter = {.report = print_warning}};
+                                          .reporter = {progress_warn, progress.context}};
     struct store *store = NULL;
     TRY(store_open(path, &options, &store, &call->error));
     int result = enrol_check_joinable(store, config, &call->error);
@@ -113,8 +98,8 @@ static int run(struct invocation *call)
         .mountpoint = directory,
         .options = list.size ? buffer_text(&list) : NULL,
         .foreground = option_given(call, &option_foreground),
-        .reporter = {.report = print_warning},
-        .progress = {show_progress, &line},
+        .reporter = {progress_warn, &line},
+        .progress = {progress_show, &line},
     };
     TRY(buffer_status(&inside));
     TRY(buffer_status(&list));

@@ -1,5 +1,3 @@
-#include <inttypes.h>
-
 #include "base/clock.h"
 #include "cli/arguments.h"
 #include "cli/confirm.h"
@@ -49,8 +47,9 @@ static int prune_remote(struct invocation *call, const char *path)
     if (option_given(call, &option_json))
         return output_json(done);
     AUTO_BUFFER text = {0};
-    put_format(&text, "%s %" PRId64 " objects, of ", dry_run ? "Would delete" : "Deleted",
-               json_get_number(done, "objects"));
+    put_format(&text, dry_run ? "Would delete " : "Deleted ");
+    put_amount_of(&text, json_get_number(done, "objects"), "object");
+    put_format(&text, ", of ");
     put_size(&text, json_get_number(done, "freed_bytes"));
     put_format(&text, ", from the remote.\n");
     return output_buffer(&text);

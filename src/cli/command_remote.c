@@ -38,8 +38,8 @@ static int add(struct invocation *call, const char *url, const char *path)
     if ((result == -ENOENT || result == -EHOSTUNREACH) && has_remote &&
         strcmp(present, config.url) != 0)
         return error_set(&call->error, -EEXIST,
-                         "the volume already has the remote %s; to start a new one, run yore "
-                         "remote remove first",
+                         "the volume already has the remote %s; to start a new one, run "
+                         "'yore remote remove' first",
                          present);
     TRY(result);
     AUTO_SECRET bytes = {0};
@@ -77,5 +77,6 @@ const struct command command_remote = {
     .options = OPTIONS(REMOTE_OPTIONS),
     .min_operands = 1,
     .max_operands = 3,
+    .names_volume = true,
     .run = run,
 };

@@ -5,29 +5,23 @@
 #include "cli/format.h"
 #include "cli/request.h"
 
-static void put_count(struct buffer *text, const json_t *done, const char *key, const char *noun)
-{
-    int64_t count = json_get_number(done, key);
-    put_format(text, "%" PRId64 " %s%s", count, noun, count == 1 ? "" : "s");
-}
-
 static int print_summary(const json_t *done, bool dry_run)
 {
     AUTO_BUFFER text = {0};
     if (dry_run) {
         put_format(&text, "Would send ");
-        put_count(&text, done, "unsent", "change");
+        put_amount_of(&text, json_get_number(done, "unsent"), "change");
         put_format(&text, ", and receive those of ");
-        put_count(&text, done, "behind", "sync");
+        put_amount_of(&text, json_get_number(done, "behind"), "sync");
         put_format(&text, ".\n");
         return output_buffer(&text);
     }
     put_format(&text, "Sent ");
-    put_count(&text, done, "sent", "change");
+    put_amount_of(&text, json_get_number(done, "sent"), "change");
     put_format(&text, " (");
     put_size(&text, json_get_number(done, "sent_bytes"));
     put_format(&text, "), received ");
-    put_count(&text, done, "received", "change");
+    put_amount_of(&text, json_get_number(done, "received"), "change");
     put_format(&text, " (");
     put_size(&text, json_get_number(done, "received_bytes"));
     put_format(&text, ").\n");
@@ -46,13 +40,13 @@ static int run(struct invocation *call)
     if (lost)
         return error_set(&call->error, -EIO,
                          "%" PRId64 " bytes are damaged in the store, and the remote does not have "
-                         "them; run yore check",
+                         "them; run 'yore check'",
                          lost);
     int64_t conflicts = json_get_number(done, "conflicts");
     if (conflicts && !dry_run)
         return error_set(&call->error, -EEXIST,
                          "the volume is in sync, and has %" PRId64
-                         " conflict%s; see yore conflicts",
+                         " conflict%s; see 'yore conflicts'",
                          conflicts, conflicts == 1 ? "" : "s");
     return 0;
 }
@@ -67,5 +61,6 @@ const struct command command_sync = {
     .example = "yore sync ~/thesis",
     .options = OPTIONS(&option_dry_run, &option_json),
     .max_operands = 1,
+    .names_volume = true,
     .run = run,
 };

@@ -232,7 +232,7 @@ static int add_status(struct request *request, json_t *status)
     syncer_state(request->mount->syncer, &state);
     TRY(state.url[0] ? add_remote_status(&state, &reader, status) : 0);
     if (conflicts)
-        TRY(status_add_line(status, "Conflicts", "%" PRId64 "; see yore conflicts", conflicts));
+        TRY(status_add_line(status, "Conflicts", "%" PRId64 "; see 'yore conflicts'", conflicts));
     if (state.failure && state.failure != -EHOSTUNREACH && state.failure != -EAGAIN)
         TRY(status_add_problem(status, "cannot sync: %s", state.cause.text));
     return 0;

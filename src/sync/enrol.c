@@ -32,7 +32,7 @@ int enrol_unlock(struct uplink_config *config, const uint64_t *volume, bool may_
     int exists = has_key(remote, may_start, error);
     TRY(exists);
     if (!exists && !may_start)
-        return error_set(error, -ENOENT, "%s holds no volume; yore remote add puts one there",
+        return error_set(error, -ENOENT, "%s holds no volume; 'yore remote add' puts one there",
                          config->url);
     TRY(probe(remote, !volume, error));
     AUTO_SECRET passphrase = {0};
@@ -41,9 +41,10 @@ int enrol_unlock(struct uplink_config *config, const uint64_t *volume, bool may_
         return sealed_start(remote, volume, buffer_slice(&passphrase), &config->key, error);
     TRY(sealed_unlock(remote, buffer_slice(&passphrase), &config->key, error));
     if (volume && memcmp(volume, config->key.volume, sizeof config->key.volume) != 0)
-        return error_set(error, -EMEDIUMTYPE,
-                         "%s holds another volume; mount that with yore join, or name a new remote",
-                         config->url);
+        return error_set(
+            error, -EMEDIUMTYPE,
+            "%s holds another volume; mount that with 'yore join', or name a new remote",
+            config->url);
     return 0;
 }
 
@@ -80,7 +81,7 @@ int enrol_add(struct uplink *uplink, const char *name, struct error *error)
         if (result == -ESTALE)
             return error_set(error, result,
                              "%s is not this volume's remote, or is an older copy of it; to start "
-                             "anew, run yore remote remove first",
+                             "anew, run 'yore remote remove' first",
                              uplink->config.url);
         TRY(result);
     } else {
@@ -89,7 +90,7 @@ int enrol_add(struct uplink *uplink, const char *name, struct error *error)
         if (last)
             return error_set(error, -EEXIST,
                              "%s already holds this volume, and this store is no member; mount "
-                             "that with yore join, or name a new remote",
+                             "that with 'yore join', or name a new remote",
                              uplink->config.url);
         TRY(enrol_remove(store));
         TRY(round_load(&round));
@@ -145,8 +146,9 @@ int enrol_check_joinable(struct store *store, const struct uplink_config *config
     if ((is_new || goes_on) &&
         memcmp(store_format(store)->volume, config->key.volume, sizeof config->key.volume) == 0)
         return 0;
-    return error_set(error, -EEXIST,
-                     "there is a store already; mount it with yore mount, or join in a new place");
+    return error_set(
+        error, -EEXIST,
+        "there is a store already; mount it with 'yore mount', or join in a new place");
 }
 
 int enrol_join(struct store *store, const struct uplink_config *config, const char *name,
@@ -162,7 +164,7 @@ int enrol_join(struct store *store, const struct uplink_config *config, const ch
     TRY(round_pull(&round));
     if (!round.position.number)
         return error_set(error, -ENODATA,
-                         "%s has no files yet; run yore sync on the machine that added it",
+                         "%s has no files yet; run 'yore sync' on the machine that added it",
                          config->url);
     return 0;
 }

@@ -147,7 +147,7 @@ int outbox_add_record(struct outbox *outbox, const struct buffer *body)
     outbox->checked.decoder = decoder_of(slice_after(buffer_slice(&outbox->records), start));
     if (records_next(&outbox->checked, &record) < 0)
         return error_set(outbox->round->error, -EINVAL,
-                         "a change of this store is malformed, and was not sent; run yore check");
+                         "a change of this store is malformed, and was not sent; run 'yore check'");
     TRY(record.kind == RECORD_CHANGE ? nesting_note(&outbox->nesting, &record.change) : 0);
     return outbox->records.size >= PART_SIZE ? send_part(outbox) : 0;
 }

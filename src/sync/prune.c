@@ -194,7 +194,7 @@ static int require_current(struct round *round)
         return 0;
     return error_set(round->error, -ESTALE,
                      "what pruning would delete depends on changes that have not been exchanged "
-                     "with %s; run yore sync first",
+                     "with %s; run 'yore sync' first",
                      round->uplink->config.url);
 }
 
@@ -209,7 +209,7 @@ static int require_sound(struct round *round)
         return 0;
     return error_set(
         round->error, -EIO,
-        "this store is damaged, so the remote was not pruned; run yore check --repair, "
+        "this store is damaged, so the remote was not pruned; run 'yore check --repair', "
         "or prune from another machine");
 }
 

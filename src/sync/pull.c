@@ -27,7 +27,7 @@ static int went_backwards(const struct round *round)
     return error_set(round->error, -ESTALE,
                      "the trunk on %s went backwards: it lacks entry %" PRIu64
                      ", which this machine has seen. Put back its newest state, or start another "
-                     "with yore remote remove and yore remote add",
+                     "with 'yore remote remove' and 'yore remote add'",
                      round->uplink->config.url, round->position.number);
 }
 

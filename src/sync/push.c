@@ -61,7 +61,7 @@ static int check_nesting(const struct push *push)
         return result;
     return error_set(push->outbox.round->error, -ELOOP,
                      "damage has put a directory of this store in two places, so nothing was sent; "
-                     "run yore check --repair");
+                     "run 'yore check --repair'");
 }
 
 int push_claim(struct push *push)
@@ -87,7 +87,7 @@ int push_claim(struct push *push)
     round->counts.lost_bytes += push->outbox.lost;
     if (push->outbox.lost)
         report(&round->reporter,
-               "%" PRIu64 " bytes are damaged in the store and were not sent; run yore check",
+               "%" PRIu64 " bytes are damaged in the store and were not sent; run 'yore check'",
                push->outbox.lost);
     return push_settle(round, &entry->author, push->moment);
 }

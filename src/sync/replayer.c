@@ -293,8 +293,8 @@ int replayer_check(const struct replayer *replayer)
     if (result != -ELOOP)
         return result;
     return error_set(replayer->round->error, -EBADMSG,
-                     "the trunk on %s puts a directory inside itself or in two places; run yore "
-                     "check --repair and yore sync on the machine that sent it",
+                     "the trunk on %s puts a directory inside itself or in two places; run "
+                     "'yore check --repair' and 'yore sync' on the machine that sent it",
                      replayer->round->uplink->config.url);
 }
 

@@ -40,8 +40,6 @@ struct replayer {
     struct ARRAY(uint64_t) numbers; /* this store's, by the entry's */
 };
 
-#define AUTO_REPLAYER CLEANUP(replayer_free) struct replayer
-
 /* `first` is the entry to come first. The replayer is to be freed even if this fails. */
 int replayer_begin(struct replayer *replayer, struct round *round, uint64_t first, bool anew);
 void replayer_free(struct replayer *replayer);

@@ -115,7 +115,7 @@ static int run_round(struct syncer *syncer, struct sync_job *job, struct error *
     if (!uplink) {
         AUTO_CONFIG config = {0};
         TRY(config_load(syncer->volume->store, &config, error));
-        return error_set(error, -ENOENT, "the remote cannot be used; run yore remote add again");
+        return error_set(error, -ENOENT, "the remote cannot be used; run 'yore remote add' again");
     }
     if (syncer->volume->options.read_only)
         return error_set(error, -EROFS, "the volume is mounted read-only, so it does not sync");
@@ -258,8 +258,9 @@ int syncer_open(struct volume *volume, struct reporter reporter, struct syncer *
 {
     int unfinished = HEALING(volume->store, enrol_is_unfinished(volume->store));
     if (unfinished > 0)
-        return error_set(error, -EINPROGRESS,
-                         "the store has only part of its volume; run yore join again to finish it");
+        return error_set(
+            error, -EINPROGRESS,
+            "the store has only part of its volume; run 'yore join' again to finish it");
     TRY(unfinished);
     *syncer = malloc(sizeof **syncer);
     if (!*syncer)
@@ -351,7 +352,7 @@ static int add(struct syncer *syncer, const struct uplink_config *config, const 
     const struct uplink_config *old = syncer->uplink ? &syncer->uplink->config : NULL;
     if (old && memcmp(&old->key, &config->key, sizeof old->key) != 0)
         return error_set(error, -EEXIST,
-                         "the volume already has the remote %s; run yore remote remove first",
+                         "the volume already has the remote %s; run 'yore remote remove' first",
                          old->url);
     uplink->config.mode = old ? old->mode : MODE_FULL;
     if (old && !config->cache_size)

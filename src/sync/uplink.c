@@ -111,10 +111,10 @@ int config_load(struct store *store, struct uplink_config *config, struct error 
     int result = read_file(store, CONFIG_FILE, &bytes);
     if (result == -ENOENT)
         return error_set(error, result,
-                         "the volume has no remote; give it one with yore remote add");
+                         "the volume has no remote; give it one with 'yore remote add'");
     if (result < 0)
         return error_system(error, result,
-                            "run yore remote add again, because the store's file " CONFIG_FILE
+                            "run 'yore remote add' again, because the store's file " CONFIG_FILE
                             " cannot be read");
     return config_decode(buffer_slice(&bytes), config, error);
 }

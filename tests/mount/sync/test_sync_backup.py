@@ -207,7 +207,7 @@ def test_an_interrupted_join_goes_on(fleet):
     hidden = last.rename(fleet.folder / "hidden")
     b = fleet.new("b")
     assert "is missing" in b.join(status=1).stderr
-    assert "yore join again" in b.run("mount", *b.mount_arguments(), status=1).stderr
+    assert "'yore join' again" in b.run("mount", *b.mount_arguments(), status=1).stderr
     hidden.rename(last)
     b.join()
     assert [b.read(f"file@{moment}") for moment in ("now", "~1", "~2", "~3", "first")] == [

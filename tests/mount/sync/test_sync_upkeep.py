@@ -98,7 +98,7 @@ def test_a_dry_run_of_pruning_changes_nothing(fleet):
     assert (fleet.objects(), a.logged_bytes()) == before
     b.write("news", "from b")
     b.sync()
-    assert "yore sync first" in a.run(*dry_run, status=1).stderr
+    assert "yore sync" in a.run(*dry_run, status=1).stderr
     assert a.logged_bytes() == before[1]
 
 
