@@ -270,12 +270,20 @@ def descriptors(pid):
     return sorted(outcome(os.readlink, entry) for entry in os.scandir(f"/proc/{pid}/fd"))
 
 
-def sample(pid):
-    """The daemon's own memory in KiB, without mapped files, and its descriptors and threads."""
+def disk_used(folder):
+    """In KiB. Files come and go meanwhile."""
+    found = [outcome(os.stat, os.path.join(parent, name))
+             for parent, _, names in os.walk(folder) for name in names]
+    return sum(status.st_blocks // 2 for status in found if status != "ENOENT")
+
+
+def sample(volume):
+    """The daemon's own memory in KiB, without mapped files, and what else it takes."""
+    pid = volume.daemon.pid
     with open(f"/proc/{pid}/status") as file:
         status = {line.split(":")[0]: line.split()[-2:] for line in file}
     return {"memory": int(status["RssAnon"][0]), "descriptors": len(descriptors(pid)),
-            "threads": int(status["Threads"][1])}
+            "threads": int(status["Threads"][1]), "disk": disk_used(volume.store)}
 
 
 def apply_load(volume, seconds):
@@ -292,7 +300,7 @@ def apply_load(volume, seconds):
         for process in processes:
             process.start()
         while not stop.wait(min(1, seconds / 20)) and time.monotonic() < deadline:
-            samples.append(sample(volume.daemon.pid))
+            samples.append(sample(volume))
         stop.set()
         ends = [results.get(timeout=2 * PATIENCE) for _ in processes]  # or else it is a deadlock
     except BaseException:

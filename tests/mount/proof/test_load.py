@@ -8,8 +8,10 @@ import pytest
 
 import load
 from harness import KIB, PATIENCE, wait_until
+from plain.in_place import InPlace
 
 SOAK_SECONDS = float(os.environ.get("SOAK_SECONDS", 20 * 60))
+RACE_SECONDS = SOAK_SECONDS / 8
 
 
 @pytest.fixture(autouse=True)
@@ -49,10 +51,19 @@ def test_a_short_load(new_volume):
 
 
 @pytest.mark.soak
-@pytest.mark.timeout(SOAK_SECONDS / 4 + 10 * PATIENCE)
+@pytest.mark.timeout(RACE_SECONDS + 10 * PATIENCE)
 def test_a_load_has_no_races(new_volume):
     """For a build with ThreadSanitizer, whose own memory hides the daemon's."""
-    endure(new_volume(), SOAK_SECONDS / 4)
+    endure(new_volume(), RACE_SECONDS)
+
+
+@pytest.mark.soak
+@pytest.mark.timeout(RACE_SECONDS + 10 * PATIENCE)
+def test_a_load_has_no_races_with_the_plain_copy(scratch):
+    with InPlace(scratch / "place", external=True,
+                 time_limit=RACE_SECONDS + 10 * PATIENCE) as volume:
+        endure(volume, RACE_SECONDS)
+        volume.unmount_and_compare()
 
 
 @pytest.mark.soak
@@ -61,7 +72,8 @@ def test_a_long_load_leaks_nothing(new_volume):
     """The first quarter fills the caches. The last must hold no more than the second."""
     samples = endure(new_volume(), SOAK_SECONDS)
     size = len(samples) // 4
-    for kind, slack in {"memory": 32 * KIB, "descriptors": 16, "threads": 8}.items():
+    slacks = {"memory": 32 * KIB, "disk": 256 * KIB, "descriptors": 16, "threads": 8}
+    for kind, slack in slacks.items():
         medians = [statistics.median(sample[kind] for sample in samples[at:at + size])
                    for at in range(0, 4 * size, size)]
         print(f"{kind}: {medians} by quarter, at most {max(sample[kind] for sample in samples)}")
