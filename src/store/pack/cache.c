@@ -48,19 +48,18 @@ static void put_last(struct frame_cache *cache, struct decoded *decoded)
 }
 
 /* The cache's reference passes to the caller. */
-static struct decoded *take_oldest(struct frame_cache *cache)
+static struct decoded *evict(struct frame_cache *cache, struct decoded *decoded)
 {
-    struct decoded *oldest = cache->oldest;
-    take_out(cache, oldest);
-    map_remove(&cache->items, oldest->key);
-    cache->bytes -= weight(oldest);
-    return oldest;
+    take_out(cache, decoded);
+    map_remove(&cache->items, decoded->key);
+    cache->bytes -= weight(decoded);
+    return decoded;
 }
 
 static void shrink(struct frame_cache *cache, size_t limit)
 {
     while (cache->oldest && cache->bytes > limit) {
-        struct decoded *oldest = take_oldest(cache);
+        struct decoded *oldest = evict(cache, cache->oldest);
         decoded_release(&oldest);
     }
 }
@@ -99,7 +98,7 @@ struct decoded *cache_recycle(struct frame_cache *cache)
         (oldest->served < oldest->bytes.size && cache->bytes + weight(oldest) <= cache->limit))
         return decoded_new();
     oldest->served = 0;
-    return take_oldest(cache);
+    return evict(cache, oldest);
 }
 
 void cache_count(struct frame_cache *cache, struct decoded *decoded, size_t size)
@@ -110,6 +109,18 @@ void cache_count(struct frame_cache *cache, struct decoded *decoded, size_t size
     if (decoded->key && map_pointer(&cache->items, decoded->key) == decoded) {
         take_out(cache, decoded);
         put_last(cache, decoded);
+    }
+}
+
+void cache_forget(struct frame_cache *cache, uint64_t from, uint64_t to)
+{
+    LOCKED(&cache->lock);
+    for (struct decoded *decoded = cache->oldest, *next = NULL; decoded; decoded = next) {
+        next = decoded->newer;
+        if (decoded->key >= from && decoded->key < to) {
+            evict(cache, decoded);
+            decoded_release(&decoded);
+        }
     }
 }
 

@@ -52,6 +52,9 @@ struct decoded *cache_recycle(struct frame_cache *cache);
  */
 void cache_count(struct frame_cache *cache, struct decoded *decoded, size_t size);
 
+/* Drops the frames with keys in [from, to). */
+void cache_forget(struct frame_cache *cache, uint64_t from, uint64_t to);
+
 struct decompressor cache_borrow(struct frame_cache *cache);
 void cache_give_back(struct frame_cache *cache, struct decompressor decompressor);
 

@@ -247,8 +247,10 @@ static int remove_replaced(struct job *job)
 {
     struct shelf *old = job->shelf;
     struct io *io = job->store->io;
-    for (size_t i = 0; i < old->replaced.count; i++)
+    for (size_t i = 0; i < old->replaced.count; i++) {
+        shelf_forget_frames(old, old->replaced.items[i]);
         TRY(pack_remove(old->replaced.items[i]));
+    }
     TRY(remove_segments(old, job->log->shelf));
     if (old->replaced.count)
         TRY(io->sync_folder(io, PACK_FOLDER));

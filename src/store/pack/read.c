@@ -19,11 +19,21 @@ static int decode(struct pack *pack, enum frame_kind kind, size_t index,
                           frame->used, decoded);
 }
 
+static uint64_t frame_key(uint64_t serial, enum frame_kind kind, size_t index)
+{
+    return (serial * FRAME_KINDS + kind) * FRAME_COUNT_LIMIT + index;
+}
+
+void shelf_forget_frames(const struct shelf *shelf, const struct pack *pack)
+{
+    cache_forget(shelf->cache, frame_key(pack->serial, 0, 0), frame_key(pack->serial + 1, 0, 0));
+}
+
 /* Decoding holds no lock, so reads of different frames run in parallel. */
 int shelf_frame(const struct shelf *shelf, struct pack *pack, enum frame_kind kind, size_t index,
                 struct decoded **decoded)
 {
-    uint64_t key = (pack->serial * FRAME_KINDS + kind) * FRAME_COUNT_LIMIT + index;
+    uint64_t key = frame_key(pack->serial, kind, index);
     *decoded = cache_get(shelf->cache, key);
     if (*decoded)
         return 0;

@@ -11,6 +11,9 @@ struct replay;
 int shelf_frame(const struct shelf *shelf, struct pack *pack, enum frame_kind kind, size_t index,
                 struct decoded **decoded);
 
+/* Frees the memory in which a pack that has been replaced is cached. */
+void shelf_forget_frames(const struct shelf *shelf, const struct pack *pack);
+
 /* As log_read_head, from the pack of heads that covers the position. */
 int shelf_read_head(const struct shelf *shelf, struct pack *pack, uint64_t position,
                     struct buffer *head, struct record *record);
