@@ -44,7 +44,8 @@ struct rewrite {
     /*
      * Returns a verdict, or a negative errno to give up. It is called once for each change, of all
      * lines, oldest first, and may begin readers, which show the old history. Dropping the store's
-     * newest change leaves it in place with no facts, so that its number is not used again.
+     * newest change leaves it in place with no facts, so that its number is not used again. So
+     * does dropping the first after lost changes.
      */
     int (*filter)(void *context, const struct change *change, struct replacement *replacement);
 

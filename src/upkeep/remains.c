@@ -192,6 +192,8 @@ static void find_dropped_states(struct track *track)
         state->stays |= state_is_kept(state) || state->named || i == 0 ||
                         state_is_kept(state - 1) || (S_ISDIR(track->mode) && state->guards) ||
                         (state == last && state->linked);
+        /* Damage may have taken the name that came or went here. */
+        state->stays |= i > 0 && state->linked != state[-1].linked;
         version_stays |= state->stays;
         if (state_begins_version(track, state)) {
             state->stays |= version_stays;

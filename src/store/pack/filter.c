@@ -13,6 +13,7 @@ struct filter {
     uint64_t newest;        /* the position of the newest change */
     struct map notes;       /* where each note was last written, by the hash of its name */
     struct buffer body;
+    bool after_loss; /* no change has come since */
 
     /* Of the unit in hand. */
     struct heads_writer writer;
@@ -57,6 +58,9 @@ static int judge_change(struct filter *filter, const struct record *record,
                         const struct change *change, struct slice *body)
 {
     const struct rewrite *rewrite = filter->rewrite;
+    /* With no change between them, two losses would look like a new and larger one. */
+    bool needed = record->position >= filter->newest || filter->after_loss;
+    filter->after_loss = false;
     if (change->number < rewrite->first || change->number > rewrite->last)
         return 0;
     struct replacement replacement = {*change, &filter->body};
@@ -64,7 +68,7 @@ static int judge_change(struct filter *filter, const struct record *record,
     int verdict = rewrite->filter(rewrite->context, change, &replacement);
     if (verdict <= VERDICT_KEEP)
         return verdict;
-    if (verdict == VERDICT_DROP && record->position < filter->newest) {
+    if (verdict == VERDICT_DROP && !needed) {
         filter->filtered->dropped++;
         body->size = 0;
         return 0;
@@ -125,6 +129,7 @@ static int filter_loss(void *context, uint64_t from, uint64_t to, bool lost)
         return 0;
     TRY(filter->rewrite->despite_lost_changes ? job_meet_damage(filter->job, from, to, lost)
                                               : -EBADMSG);
+    filter->after_loss = true;
     return filter->writing ? heads_add_loss(&filter->writer, from, to) : 0;
 }
 
@@ -189,6 +194,7 @@ int filter_log(struct job *job, const struct rewrite *rewrite, struct filtered *
     if (rewrite->drop_notes)
         TRY(log_replay_range(job->log, job->shelf, (struct range){0, job->end},
                              &(struct replay){survey_record, filter_loss, .context = &filter}));
+    filter.after_loss = false;
     AUTO_ARRAY struct units units = {0};
     TRY(job_units(job, PACK_HEADS, &units));
     for (size_t i = 0; i < units.count; i++)
