@@ -19,6 +19,7 @@ WORKERS = 8
 FILES = 12  # of each worker
 LARGEST = 192 * KIB
 RECORD = 64
+RECORDS = 500  # of each worker; a volume that kept growing would hide a leak
 
 
 def sealed(rng):
@@ -48,7 +49,7 @@ class Actor:
         actions = sorted(name for name in dir(self) if name.startswith("do_"))
         try:
             self.begin()
-            while not stop.wait(self.pause) or len(self.counts) < len(actions):
+            while not stop.wait(self.pause) or not self.counts:
                 for name in self.rng.sample(actions, len(actions)):
                     getattr(self, name)()
                     self.counts[name[3:]] += 1
@@ -72,7 +73,6 @@ class Worker(Actor):
         self.home = self.volume.path / f"worker{self.number}"
         self.common = self.volume.path / "common"
         self.files = {}
-        self.records = 0
         self.home.mkdir()
 
     def finish(self):
@@ -172,9 +172,10 @@ class Worker(Actor):
         assert is_sealed((self.common / "saved").read_bytes())
 
     def do_append(self):
-        with opened(self.common / "journal", os.O_WRONLY | os.O_APPEND) as fd:
-            os.write(fd, record(self.number, self.records))
-        self.records += 1
+        if self.counts["record"] < RECORDS:
+            with opened(self.common / "journal", os.O_WRONLY | os.O_APPEND) as fd:
+                os.write(fd, record(self.number, self.counts["record"]))
+            self.counts["record"] += 1
 
     def do_read_the_past(self):
         """Pruning may take a version at any time, but what is read must be one."""

@@ -42,7 +42,7 @@ def endure(volume, seconds):
     volume.run("check", volume.path)
     volume.remount()
     assert [path for path, data in files.items() if path.read_bytes() != data] == []
-    assert load.check_journal(volume.path / "common/journal") == counts["append"]
+    assert load.check_journal(volume.path / "common/journal") == counts["record"]
     return samples
 
 
@@ -68,8 +68,10 @@ def test_a_load_has_no_races_with_the_plain_copy(scratch):
 
 @pytest.mark.soak
 @pytest.mark.timeout(SOAK_SECONDS + 10 * PATIENCE)
-def test_a_long_load_leaks_nothing(new_volume):
+def test_a_long_load_leaks_nothing(new_volume, monkeypatch):
     """The first quarter fills the caches. The last must hold no more than the second."""
+    # Left to itself, glibc keeps tens of freed MiB in each thread's arena, and they hide a leak.
+    monkeypatch.setenv("GLIBC_TUNABLES", f"glibc.malloc.mmap_threshold={128 * KIB}")
     samples = endure(new_volume(), SOAK_SECONDS)
     size = len(samples) // 4
     slacks = {"memory": 32 * KIB, "disk": 256 * KIB, "descriptors": 16, "threads": 8}
