@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
+#include "base/json.h"
 #include "base/text.h"
 #include "store/change.h"
 #include "store/format.h"
@@ -15,6 +16,7 @@ struct dump {
     FILE *out;
     struct buffer text;
     size_t damaged;
+    bool as_json;
 };
 
 static void put_quoted(struct buffer *text, struct slice bytes)
@@ -78,13 +80,41 @@ static void put_fact_text(struct buffer *text, const struct fact *fact)
     }
 }
 
-static int print(struct dump *dump)
+static int write_text(struct dump *dump)
 {
-    put_u8(&dump->text, '\n');
     TRY(buffer_status(&dump->text));
     size_t size = dump->text.size;
     buffer_clear(&dump->text);
     return fwrite(dump->text.data, 1, size, dump->out) == size ? 0 : last_error();
+}
+
+/* Prints the line in `text`. As JSON it goes into `row`, or into one of its own for NULL. */
+static int print(struct dump *dump, const char *kind, json_t *row)
+{
+    if (!dump->as_json) {
+        put_u8(&dump->text, '\n');
+        return write_text(dump);
+    }
+    AUTO_JSON *object = row ? json_incref(row) : json_object();
+    TRY(buffer_status(&dump->text));
+    TRY(json_set_text(object, "kind", kind));
+    TRY(json_set_bytes(object, "text", buffer_slice(&dump->text)));
+    buffer_clear(&dump->text);
+    TRY(put_json_line(&dump->text, object));
+    return write_text(dump);
+}
+
+static json_t *row_of(const struct change *change, const char *time)
+{
+    const struct actor *actor = &change->actor;
+    json_t *row = json_pack("{s:o, s:s, s:s, s:I, s:I, s:I}", "moment",
+                            json_sprintf("r%" PRIu64, change->number), "time", time, "op",
+                            op_name(change->op), "line", (json_int_t)change->line, "uid",
+                            (json_int_t)actor->uid, "pid", (json_int_t)actor->pid);
+    if (json_set_bytes(row, "program", slice_text(actor->program)) == 0)
+        return row;
+    json_decref(row);
+    return NULL;
 }
 
 static int print_change(struct dump *dump, const struct change *change)
@@ -102,11 +132,12 @@ static int print_change(struct dump *dump, const struct change *change)
     if (change->blob.size)
         put_format(text, " blob %" PRIx64 " of %" PRIu32 " bytes", change->blob.address,
                    change->blob.size);
-    TRY(print(dump));
+    AUTO_JSON *row = dump->as_json ? row_of(change, time) : NULL;
+    TRY(dump->as_json && !row ? -ENOMEM : print(dump, "change", row));
     for (struct facts facts = facts_of(change); facts_next(&facts);) {
-        put_format(text, "    ");
+        put_format(text, "%s", dump->as_json ? "" : "    ");
         put_fact_text(text, &facts.fact);
-        TRY(print(dump));
+        TRY(print(dump, "fact", row));
     }
     return 0;
 }
@@ -117,7 +148,7 @@ static int print_damage(void *context, uint64_t from, uint64_t to, bool lost)
     dump->damaged++;
     put_format(&dump->text, "damage from %" PRIx64 " to %" PRIx64 "%s", from, to,
                lost ? ", changes lost" : "");
-    return print(dump);
+    return print(dump, "damage", NULL);
 }
 
 static int print_record(void *context, const struct record *record)
@@ -133,7 +164,7 @@ static int print_record(void *context, const struct record *record)
         return print_damage(dump, record->position, record_end(record), true);
     put_format(&dump->text, "note");
     put_value(&dump->text, name, value.size > 0, value);
-    return print(dump);
+    return print(dump, "note", NULL);
 }
 
 /* The daemon of a mounted store removes files as it packs, which would look like damage. */
@@ -144,7 +175,7 @@ static bool was_packed_meanwhile(struct log *log)
            now.shelf->serial != log->shelf->serial;
 }
 
-int store_dump(const char *path, FILE *out, struct error *error)
+int store_dump(const char *path, FILE *out, bool as_json, struct error *error)
 {
     AUTO_CLOSE int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (folder < 0)
@@ -153,7 +184,7 @@ int store_dump(const char *path, FILE *out, struct error *error)
     struct format format;
     TRY(format_read(&disk.io, path, &format, error));
 
-    struct dump dump = {.out = out};
+    struct dump dump = {.out = out, .as_json = as_json};
     const struct replay replay = {print_record, print_damage, &dump, .verify = true};
     CLEANUP(log_close) struct log log;
     int result = log_open(&log, &disk.io, IO_READ, format.salt);
