@@ -16,8 +16,6 @@ struct pack_writer {
     struct ARRAY(struct buffer) parities;
 };
 
-#define AUTO_WRITER CLEANUP(writer_close) struct pack_writer
-
 int writer_open(struct pack_writer *writer, struct pack *pack);
 
 /* Leaves the file, finished or not, to the pack's owner. */
