@@ -64,6 +64,26 @@ def test_a_merge_does_not_pass_unknown_bytes_for_good(fleet):
     assert b.read("moved") == "ENODATA"
 
 
+@pytest.mark.parametrize("way", ["append", "rewrite"])
+def test_damage_to_what_was_sent_holds_up_no_other_file(fleet, way):
+    a = fleet.found("a", files={"file": "one"})
+    lost = append(a, "two")
+    append(a, "three")
+    a.sync()
+    b = fleet.join("b")
+    forget(a, lost)
+    objects = fleet.objects()
+    assert "is damaged" in a.run("prune", "--remote", "--yes", a.path, status=1).stderr
+    assert fleet.objects() == objects
+
+    append(b, "four") if way == "append" else b.write("file", "anew")
+    b.sync()
+    a.write("other", "a")
+    a.sync(), b.sync()
+    assert b.read("other") == "a"
+    assert b.read("file") == ("onetwothreefour" if way == "append" else "anew")
+
+
 def test_a_directory_in_two_places_is_not_sent(fleet):
     a = fleet.found("a", files={"first/file": "content"})
     b = fleet.join("b")
