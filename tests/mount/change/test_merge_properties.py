@@ -2,12 +2,11 @@
 
 import os
 import random
-import shutil
 
 import pytest
 
 from changing import assert_sound, clone, files
-from harness import outcome, wait_until
+from harness import outcome, run, wait_until
 
 NAMES = ["a", "b", "c", "d", ".git"]
 
@@ -16,6 +15,11 @@ def is_ending_conflict(path):
     status = outcome(os.stat, path)
     marked = not isinstance(status, str) and status.st_ino >> 47 == 1
     return marked and len(outcome(os.listdir, path)) < 2
+
+
+def remove_tree(path):
+    """A conflict's last side waits for `rm`, but not for another program that is held up."""
+    run("rm", "-r", path)
 
 
 def scribble(root, chooser, steps, label):
@@ -37,7 +41,7 @@ def scribble(root, chooser, steps, label):
         elif action in ("move", "link"):
             outcome(os.rename if action == "move" else os.link, old, new)
         elif action == "remove":
-            outcome(shutil.rmtree if old.is_dir() else os.unlink, old)
+            outcome(remove_tree if old.is_dir() else os.unlink, old)
         wait_until(lambda: not is_ending_conflict(old.parent))
 
 
@@ -62,7 +66,7 @@ def check_merges(volume, seed):
         assert files(twin) == theirs
         # What both have at one path is still somewhere.
         assert {text for _, text in ours.items() & theirs.items()} - {None} <= kept
-    shutil.rmtree(root)
+    remove_tree(root)
 
 
 @pytest.mark.parametrize("first", [0, 12])
