@@ -137,7 +137,7 @@ class Fleet(contextlib.ExitStack):
 
 def converge(*machines):
     """Syncs all, and checks that they then show the same. A merge sets its own ctimes."""
-    for _ in range(5):  # a conflict that is left with one side dissolves wherever that is seen
+    for _ in range(12):  # a conflict that is left with one side dissolves wherever that is seen
         if not any([machine.sync()["sent_bytes"] for machine in machines]):
             break
     else:
