@@ -40,6 +40,12 @@ static inline int system_result(long result)
     return result < 0 ? last_error() : 0;
 }
 
+/* For where it is no failure that the thing is not there. */
+static inline int or_absent(int result)
+{
+    return result == -ENOENT ? 0 : result;
+}
+
 /* Where a long-running part tells its owner about trouble that no caller is waiting to hear. */
 struct reporter {
     void (*report)(void *context, const char *text);

@@ -122,7 +122,7 @@ static int make(struct volume *volume, const struct caller *caller, struct slice
                          "there is a clone named '%.*s' already; choose another name, or delete "
                          "that one",
                          SHOWN(name));
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     if (dry_run)
         return 0;
     clone = (struct clone){name, edit.change.number, caller->actor.uid, .time = edit.change.time};
@@ -196,8 +196,7 @@ static int move_base(void *context, struct edit *edit)
 {
     const struct clone_merge *task = context;
     struct clone clone = {0};
-    int result = clone_by_name(edit->view, task->clone.name, &clone);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(clone_by_name(edit->view, task->clone.name, &clone)));
     if (clone.line != task->clone.line || clone.merged != task->clone.merged)
         return error_set(task->error, -EAGAIN, "the clone was merged or deleted meanwhile");
     int news = edit->started ? 1 : clone_has_news(edit->view, &clone);

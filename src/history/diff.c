@@ -133,7 +133,7 @@ static int has_moved(struct comparison *comparison, enum side side, const struct
     if (result == 0)
         result = find_path(comparison, other, &step);
     if (result <= 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     struct entry entry;
     result = path_resolve(comparison->views[side], buffer_slice(&comparison->path), &entry);
     return result == -ENOENT ? 1 : result;

@@ -104,7 +104,7 @@ static int target_of(struct view view, const struct name_difference *name, uint6
     struct entry entry;
     int result = view_lookup(view, name->directory, name->name, &entry);
     *target = entry.target;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int sift_names(struct view before, struct view after, struct differences *differences)
@@ -149,14 +149,13 @@ int state_read(struct view view, uint64_t ino, struct state *state)
     int result = ino && ino < INO_LIMIT ? view_inode(view, ino, &state->inode) : -ENOENT;
     if (result == -ENOENT)
         state->inode = (struct inode){.ino = ino};
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 int state_lookup(struct view view, uint64_t directory, struct slice name, struct state *state)
 {
     struct entry entry;
-    int result = view_lookup(view, directory, name, &entry);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_lookup(view, directory, name, &entry)));
     return state_read(view, entry.target, state);
 }
 
@@ -242,7 +241,7 @@ static int same_target(const struct state *a, const struct state *b)
     if (result == 0)
         result = view_attribute(b->view, b->inode.ino, SYMLINK_TARGET, &targets[1]);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     return slice_equal(targets[0], targets[1]);
 }
 
@@ -275,7 +274,7 @@ static int compare_attribute(void *context, struct slice name, struct slice valu
     struct slice other;
     int result =
         state->inode.change ? view_attribute(state->view, state->inode.ino, name, &other) : -ENOENT;
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     if (comparison->reversed)
         return result == 0 ? 0 : comparison->each(comparison->context, name, NULL, &value);
     if (result == 0 && slice_equal(value, other))

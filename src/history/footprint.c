@@ -82,9 +82,8 @@ static int trace_name(const struct tracing *tracing, const struct change *change
 {
     struct footprint *footprint = tracing->footprint;
     struct entry old;
-    int result =
-        view_lookup(view_at(tracing->view, change->number - 1), fact->ino, fact->name, &old);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(
+        view_lookup(view_at(tracing->view, change->number - 1), fact->ino, fact->name, &old)));
     uint64_t hash = XXH3_64bits_withSeed(fact->name.data, fact->name.size, fact->ino) | 1;
     const struct map_slot *slot = map_find(&footprint->by_name, hash);
     size_t first = slot ? slot->number : 0;

@@ -33,7 +33,7 @@ int log_load(struct log_walk *walk, uint64_t number)
     TRY(log_tick(walk));
     int result = timeline_load(walk->view.reader, number, &walk->loaded);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     const struct change *change = &walk->loaded.change;
     bool is_foreign = walk->view.line == MAIN_LINE && change->line != MAIN_LINE;
     walk->after = view_of(walk->view.reader, is_foreign ? change->line : walk->view.line, number);
@@ -78,7 +78,6 @@ int history_log(struct view view, const struct log_query *query)
     TRY(log_walk_start(&walk, view, query));
     TRY(log_mark_snapshots(&walk));
     struct holding last = {0};
-    int result = trail_last(&walk.trail, &last);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(trail_last(&walk.trail, &last)));
     return S_ISDIR(last.inode.mode) ? log_tree(&walk) : log_file(&walk);
 }

@@ -54,8 +54,7 @@ static int list_name(struct log_walk *walk, const struct fact *fact)
     struct view after = walk->after;
     struct step step = step_of(fact->ino, fact->name);
     struct entry entry;
-    int result = view_lookup(after, fact->ino, fact->name, &entry);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_lookup(after, fact->ino, fact->name, &entry)));
     if (entry.change != after.moment)
         return 0;
     struct event event;

@@ -70,7 +70,7 @@ static int is_gone_for_good(const struct log_walk *walk, const struct log_row *r
     struct holding last = {0};
     TRY(trail_find(walk->view, row->path, 0, &trail));
     int result = trail_last(&trail, &last);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     /* What another machine removed is listed where the sync removed it here, if it ever was here.
      */
     return walk->after.line == walk->view.line ? last.moment + 1 == row->change->number

@@ -33,7 +33,7 @@ static int find_held(struct view view, const struct step *step, struct entry *en
 {
     int result = view_lookup(view, step->directory, slice_text(step->name), entry);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     result = view_inode(view, entry->target, inode);
     if (result == -ENOENT)
         *inode = (struct inode){.ino = entry->target, .mode = entry->type, .dropped = true};
@@ -75,8 +75,7 @@ int event_of_departure(struct view after, const struct step *step, struct event 
         return found;
     uint64_t ino = entry.target;
     event->step = event->from = *step;
-    int result = view_lookup(after, step->directory, slice_text(step->name), &entry);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_lookup(after, step->directory, slice_text(step->name), &entry)));
     int moved = entry.target == ino ? is_in_tree(after, step->directory)
                                     : find_link(after, ino, true, &event->step);
     TRY(moved);
@@ -127,7 +126,7 @@ static int op_of(struct reader *reader, uint64_t number, enum op *op)
     AUTO_LOADED loaded = {0};
     int result = timeline_load(reader, number, &loaded);
     *op = result == 0 ? loaded.change.op : OP_PRUNE;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 /* Replaces a state with the one after it; 0 if it is the newest, or else 1. */
@@ -167,7 +166,7 @@ static int began_by_creating(struct view after, const struct event *event)
     struct entry entry = {0};
     int result = view_lookup(after, event->step.directory, slice_text(event->step.name), &entry);
     if (result < 0 || entry.change != event->inode.version)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     enum op first;
     TRY(op_of(after.reader, entry.change, &first));
     return first == OP_CREATE;
@@ -188,7 +187,7 @@ int event_sum_up(struct view after, struct event *event, enum op *op)
     for (enum op earlier = *op; earlier != OP_WRITE && earlier != OP_COPY;) {
         int result = view_inode(view_at(after, state.change - 1), state.ino, &state);
         if (result < 0 || state.version != event->inode.version)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
         TRY(op_of(after.reader, state.change, &earlier));
     }
     *op = OP_WRITE;

@@ -64,7 +64,7 @@ static int look(const struct file_walk *file, uint64_t moment, struct entry *ent
     int result = view_lookup(view, step->directory, slice_text(step->name), entry);
     if (result == 0)
         result = view_inode(view, entry->target, state);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 /* Lists the newest thing that happened by the walk's moment, and moves before it. */

@@ -38,7 +38,7 @@ static int take_inode(struct harvest *harvest, uint64_t ino, uint32_t type)
         struct inode state;
         int result = view_inode(view_at(harvest->view, moment), ino, &state);
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
         TRY(take_change(harvest, state.change));
         moment = state.change - 1;
     }
@@ -53,9 +53,8 @@ static int take_name(void *context, const struct entry *newest)
         TRY(take_inode(harvest, entry.target, entry.type));
         if (entry.change <= harvest->after)
             break;
-        int result = view_lookup(view_at(harvest->view, entry.change - 1), harvest->directory,
-                                 newest->name, &entry);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(view_lookup(view_at(harvest->view, entry.change - 1), harvest->directory,
+                                  newest->name, &entry)));
     }
     return 0;
 }
@@ -65,8 +64,7 @@ static int take_trail(struct harvest *harvest, const struct trail *trail)
     for (size_t i = 0; i < trail->stretches.count; i++) {
         const struct step *step = &trail->stretches.items[i].step;
         struct entry entry;
-        int result = view_lookup(harvest->view, step->directory, slice_text(step->name), &entry);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(view_lookup(harvest->view, step->directory, slice_text(step->name), &entry)));
         harvest->directory = step->directory;
         TRY(take_name(harvest, &entry));
     }

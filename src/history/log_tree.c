@@ -17,7 +17,7 @@ static int belongs(struct view view, const struct stub *stub)
         struct arrival arrival;
         int result = arrival_of(view.reader, stub->line, &arrival);
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
         return stub->number > arrival.after;
     }
     while (view.line != stub->line && view.line != MAIN_LINE) {
@@ -35,7 +35,7 @@ static int scan(struct log_walk *walk, uint64_t *moment, size_t budget)
     for (; result == 0 && budget && *moment > walk->query->after; budget--) {
         struct stub stub = {0};
         result = timeline_stub(walk->view.reader, *moment, &stub);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
         int wanted = stub.number > walk->query->after ? belongs(walk->view, &stub) : 0;
         *moment = max_u64(stub.number, 1) - 1;
         result = wanted > 0 ? log_change(walk, stub.number) : wanted;

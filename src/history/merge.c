@@ -48,7 +48,7 @@ static int overlay_attribute(void *context, struct slice name, const struct slic
     if (name.size == 0) /* a symlink's target is content */
         return 0;
     int result = view_attribute(overlay->under->view, overlay->under->inode.ino, name, &value);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     const struct slice *under = result == 0 ? &value : NULL;
     if (values_equal(under, over))
         return 0;

@@ -142,7 +142,7 @@ int merging_split(struct merging *merging, struct trio *trio)
     struct step step;
     int result = plan_step(merging->plan, planned_ino(trio->result), &step);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     TRY(graft_loose(merging->plan, merging_graft(merging, GRAFT_BESIDE), theirs, &rival.planned));
     if (!ino_is_conflict(step.directory))
         return merging_collide(merging, step, rival);

@@ -149,8 +149,7 @@ static int find_rung(const struct merging *merging, enum side side, uint64_t ino
     *rung = (struct rung){ino, .side = exists[BASE] ? BASE : side};
     if ((exists[OURS] && exists[THEIRS]) || rung->side == OURS)
         return 0;
-    int result = path_step(merging->views[rung->side], ino, &rung->step);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(path_step(merging->views[rung->side], ino, &rung->step));
 }
 
 int merging_trio(struct merging *merging, enum side side, uint64_t ino, struct trio **trio)

@@ -166,7 +166,7 @@ int plan_peek(const struct plan *plan, uint64_t directory, struct slice name, ui
     else if (!planned || planned_existed(planned))
         result = view_lookup(plan->view, directory, name, &entry);
     *target = entry.target;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 int plan_lookup(struct plan *plan, const struct planned *directory, struct slice name,

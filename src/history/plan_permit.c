@@ -47,7 +47,7 @@ static int may_climb(const struct plan *plan, struct view view, uint64_t ino, st
     AUTO_ARRAY struct steps steps = {0};
     int result = path_climb(view, ino, &steps);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     int allowed = 1;
     for (size_t i = 0; i < steps.count && allowed > 0; i++) {
         struct state directory;
@@ -138,7 +138,7 @@ static int drop_capability(struct planned *planned)
         view_attribute(planned->before.view, planned_ino(planned), CAPABILITY_NAME, &value);
     if (result == 0)
         return plan_attribute(planned, CAPABILITY_NAME, NULL);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int permit_new(const struct plan *plan, struct planned *planned)

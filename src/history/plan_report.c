@@ -126,7 +126,7 @@ int plan_refuse(const struct plan *plan, const struct planned *planned, int code
     int result = plan_step(plan, planned_ino(planned), &step);
     if (result == -ENOENT)
         result = path_step(plan->view, planned_ino(planned), &step);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     return plan_refuse_at(plan, plan->view, step, code, text);
 }
 
@@ -223,8 +223,7 @@ static int report_state(struct report *report, const struct planned *planned)
     if (!planned_is_altered(&timeless))
         return 0;
     struct step step = {0};
-    int result = plan_step(report->plan, planned_ino(planned), &step);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(plan_step(report->plan, planned_ino(planned), &step)));
     TRY(folders_path(&report->after, step, &report->path));
     return add_deed(report, DEED_CHANGED, planned);
 }

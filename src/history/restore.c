@@ -13,7 +13,7 @@ static int revive_directory(struct plan *plan, struct view then, struct slice pa
     struct state old;
     int result = path_resolve(then, path, &entry);
     if (result < 0 || !S_ISDIR(entry.type))
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     TRY(state_read(then, entry.target, &old));
     TRY(plan_inode(plan, entry.target, directory));
     if (planned_is_ready(*directory))

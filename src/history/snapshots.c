@@ -30,7 +30,7 @@ static int check_name_free(struct view view, struct slice name, struct error *er
                          "there is a snapshot named '%.*s' already; choose another name, or "
                          "delete that one",
                          (int)name.size, (const char *)name.data);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 /* The clock may stand still or go back. */
@@ -40,7 +40,7 @@ static int find_free_time(struct view view, int64_t *time)
     int result = 0;
     while ((result = snapshot_by_time(view, *time, &other)) == 0)
         ++*time;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int take(struct volume *volume, const struct caller *caller, struct snapshot *snapshot,

@@ -35,7 +35,7 @@ static int take_newest(struct search *search, const struct log_row *row)
         path_resolve(view_at(search->view, change->number - 1), row->path, &(struct entry){0});
     search->temporary = result == 0 ? row->inode->ino : 0;
     search->group = change->actor.group;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int take_row(void *context, const struct log_row *row)

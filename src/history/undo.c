@@ -52,7 +52,7 @@ static int fact_concerns_path(struct search *search, const struct change *change
     if (result == -ENOENT)
         result = path_of(view_at(search->view, change->number - 1), fact->ino, &search->path);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     if (is_name)
         put_path_name(&search->path, fact->name);
     TRY(buffer_status(&search->path));
@@ -198,7 +198,7 @@ static int amend(void *context, struct edit *edit)
         int result =
             key.size ? view_setting(view_at(edit->view, moments[i]), key, &values[i]) : -ENOENT;
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
     }
     if (slice_equal(values[1], values[2]))
         edit_setting(edit, key, &values[0]);

@@ -25,15 +25,13 @@ static int note_conflict(struct undoing *undoing, struct view view, struct step 
 static int step_in(const struct state *state, struct step *step)
 {
     *step = (struct step){0};
-    int result = path_step(state->view, state->inode.ino, step);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(path_step(state->view, state->inode.ino, step));
 }
 
 static int has_name(const struct state *state, const struct step *step)
 {
     struct entry entry;
-    int result = view_lookup(state->view, step->directory, slice_text(step->name), &entry);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_lookup(state->view, step->directory, slice_text(step->name), &entry)));
     return entry.target == state->inode.ino;
 }
 

@@ -13,7 +13,7 @@ static int read_name(struct request *request, struct buffer *name)
     int result = json_get_bytes(request->body, "name", name);
     if (result == 0 && name->size == 0)
         return error_set(&request->error, -EINVAL, "the name is empty");
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 /* Who may see the volume's root may know of its snapshots and clones. */
@@ -85,7 +85,7 @@ static int set_line_name(json_t *row, const char *key, struct view view, uint64_
     AUTO_BUFFER name = {0};
     int result = line == MAIN_LINE ? -ENOENT : clone_by_line(view, line, &name, &(struct clone){0});
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     return json_set_bytes(row, key, buffer_slice(&name));
 }
 
@@ -108,7 +108,7 @@ static int list_snapshot(void *context, const struct snapshot *snapshot)
         return 0;
     int result = check_visible(listing->request, listing->view.reader, snapshot);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     AUTO_JSON *row = json_object();
     TRY(describe_snapshot(row, snapshot));
     TRY(set_line_name(row, "clone", listing->view, snapshot->line));

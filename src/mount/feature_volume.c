@@ -59,7 +59,7 @@ static int find_newest(struct reader *reader, struct stub *newest)
         int result =
             newest->line == MAIN_LINE ? -ENOENT : arrival_of(reader, newest->line, &arrival);
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
     }
 }
 

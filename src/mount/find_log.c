@@ -35,7 +35,7 @@ static int set_actor(json_t *object, struct reader *reader, const struct actor *
                        slice_of(actor->program, strnlen(actor->program, PROGRAM_SIZE))));
     struct slice name;
     int result = machine_name(reader, actor->machine, &name);
-    return result == 0 ? json_set_bytes(object, "machine", name) : result == -ENOENT ? 0 : result;
+    return result == 0 ? json_set_bytes(object, "machine", name) : or_absent(result);
 }
 
 static int append_text(json_t *object, const char *key, const char *text)

@@ -38,7 +38,7 @@ static int set_line(struct request *request, json_t *row, uint64_t line)
     AUTO_BUFFER name = {0};
     struct clone clone;
     int result = clone_by_line(view_of(&reader, MAIN_LINE, PRESENT), line, &name, &clone);
-    TRY(result == 0 ? json_set_bytes(row, "clone", clone.name) : result == -ENOENT ? 0 : result);
+    TRY(result == 0 ? json_set_bytes(row, "clone", clone.name) : or_absent(result));
     return json_set_number(row, "line", (int64_t)line);
 }
 
@@ -154,7 +154,7 @@ static int has_past_on(void *context, uint64_t line)
     TRY(trail_find(view_of(search->reader, line, PRESENT), search->path, 0, &trail));
     int result = trail_last(&trail, &last);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     *search->is_directory = S_ISDIR(last.inode.mode);
     return 1;
 }

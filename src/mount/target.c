@@ -46,7 +46,7 @@ static int follow_suffix(struct request *request, struct view view, struct targe
     target->ino = real.target;
     if (result != -ENOENT || !shift_split(request->volume, path_name(path), &stem, &suffix) ||
         moment_parse(suffix, &moment) < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
 
     path =
         slice_is(stem, ".") ? path_parent(path) : slice_of(path.data, path.size - suffix.size - 1);

@@ -104,11 +104,6 @@ static inline int copy_step(struct copy *copy, uint64_t bytes)
                           : 0;
 }
 
-static inline int or_absent(int result)
-{
-    return result == -ENOENT ? 0 : result;
-}
-
 /* Whether a failure concerns one file only, so that work on the others can go on. */
 static inline bool is_local(struct copy *copy, int result)
 {

@@ -36,12 +36,6 @@ static int put_versioned(struct apply *apply, struct key *subject)
     return apply_row(apply->indexer, subject);
 }
 
-/* Lets a query for something that need not exist pass. */
-static int or_absent(int result)
-{
-    return result == -ENOENT ? 0 : result;
-}
-
 static int holds_change(void *context, const struct damage *damage)
 {
     uint64_t change = *(const uint64_t *)context;

@@ -135,7 +135,7 @@ int rows_walk(struct view view, const struct key *from, size_t prefix_size, row_
         struct row row = {0};
         int result = next_subject(view, &position, prefix_size, &subject, &row);
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
         if (!row.change)
             result = row_find(view, &subject, &row);
         if (result == 0)

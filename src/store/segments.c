@@ -199,7 +199,7 @@ int segments_end_of(struct segments *segments, uint64_t start, uint64_t *end)
     *end = start;
     int result = segments_acquire(segments, start, &segment);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     uint64_t size = 0;
     result = segments->io->size(segments->io, segment->file, &size);
     segments_release(segments, segment);

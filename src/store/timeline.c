@@ -64,7 +64,7 @@ static int sees(struct view view, const struct stub *stub)
     while (view.line != ANY_LINE && view.line != stub->line) {
         int result = view_to_parent(&view);
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
     }
     return stub->number <= view.moment;
 }

@@ -184,7 +184,7 @@ int view_name_versions(struct view view, uint64_t directory, struct slice name, 
     if (result == 0)
         result = view_inode(view, entry.target, &inode);
     *count = (uint64_t)entry.counted + inode.versions;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static bool is_present(const struct row *row)

@@ -109,7 +109,7 @@ static int find_line(struct composer *composer, const struct change *change, uin
     struct arrival arrival;
     int result = arrival_of(composer->reader, change->line, &arrival);
     if (result < 0 || change->op == OP_SYNC || change->number <= arrival.after)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     TRY(put_side_line(composer, (struct point){change->line, change->number - 1}, change->time));
     *line = composer->change.line;
     TRY(map_put_number(&composer->lines, change->line, *line));
@@ -181,7 +181,7 @@ static int put_setting(struct composer *composer, struct slice name, uint64_t mo
 {
     struct decoder value = decoder_of(NO_DATA);
     int result = view_setting(view_of(composer->reader, MAIN_LINE, moment), name, &value.rest);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     bool is_snapshot = result == 0 && slice_starts(name, slice_text(SNAPSHOT_SETTINGS));
     struct point sent = {0};
     TRY(is_snapshot ? place_snapshot(composer, &value, &sent) : 0);

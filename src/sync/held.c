@@ -32,7 +32,7 @@ static int is_displaced(const struct state *base, const struct state *theirs)
     if (found > 0)
         found = has_moved(base, theirs);
     if (found <= 0)
-        return found == -ENOENT ? 0 : found;
+        return or_absent(found);
     int same = states_same_content(base, theirs);
     return same < 0 ? same : !same;
 }

@@ -61,7 +61,7 @@ int nesting_check(const struct nesting *nesting, struct view view)
         int result = view_inode(view, slot->key, &inode);
         if (result == 0 && S_ISDIR(inode.mode))
             result = climb(view, slot->key, &passed);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
     }
     return 0;
 }

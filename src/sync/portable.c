@@ -51,8 +51,7 @@ static int pass_inode(struct view after, const struct fact *facts, size_t count,
                       struct fact_sink sink)
 {
     struct inode old = {0};
-    int result = view_inode(view_at(after, after.moment - 1), facts->ino, &old);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_inode(view_at(after, after.moment - 1), facts->ino, &old)));
     bool has_state = facts[count - 1].kind == FACT_INODE;
     struct inode new = has_state ? facts[count - 1].inode : old;
     if (has_state && (old.suspect || new.previous != old.change))

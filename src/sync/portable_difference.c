@@ -177,9 +177,9 @@ static int compare_attribute(struct difference *difference, uint64_t ino, struct
     struct slice old = NO_DATA;
     struct fact fact = {FACT_ATTRIBUTE, ino, name, .value = NO_DATA};
     int had = view_attribute(difference->from, ino, name, &old);
-    TRY(had == -ENOENT ? 0 : had);
+    TRY(or_absent(had));
     int has = view_attribute(difference->to, ino, name, &fact.value);
-    TRY(has == -ENOENT ? 0 : has);
+    TRY(or_absent(has));
     fact.present = has == 0;
     return had == has && slice_equal(old, fact.value) ? 0 : pass(difference, &fact);
 }
@@ -211,8 +211,7 @@ static int compare_attributes(struct difference *difference, uint64_t ino)
 static int find_inode(struct view view, uint64_t ino, struct inode *inode)
 {
     *inode = (struct inode){0};
-    int result = view_inode(view, ino, inode);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(view_inode(view, ino, inode));
 }
 
 /* What only this store cannot read is no news, or its damage would spread to the others. */
@@ -253,9 +252,9 @@ static int compare_name(struct difference *difference, uint64_t directory, struc
     struct entry old;
     struct entry new;
     int result = view_lookup(difference->from, directory, name, &old);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     result = view_lookup(difference->to, directory, name, &new);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     if (old.target == new.target)
         return 0;
     return pass(difference,

@@ -33,7 +33,7 @@ static int encode_next(struct buffer *value, struct position *position)
 static int take_if_newer(int found, const struct slice *value, struct position *position)
 {
     if (found < 0)
-        return found == -ENOENT ? 0 : found;
+        return or_absent(found);
     struct decoder decoder = decoder_of(*value);
     struct position read = {.serial = get_varint(&decoder)};
     read.linked = get_at_most(&decoder, 1);

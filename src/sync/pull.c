@@ -55,7 +55,7 @@ static int settle_if_offered(struct round *round, const struct member *member)
     uint64_t moment = 0;
     int result = offer_find(round->uplink->store, member->id, &moment);
     if (result < 0 || member->number != round->position.number + 1)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     TRY(push_settle(round, member, moment));
     return 1;
 }

@@ -61,7 +61,7 @@ static int recall(struct replayer *replayer, uint64_t first)
     struct decoder note = {0};
     int result = reader_note(&reader, slice_text(REPLAY_NOTE), &note.rest);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     if (get_varint(&note) != first || get_u8(&note) != replayer->anew)
         return 0;
     replayer->trunk.line = get_varint(&note);

@@ -46,8 +46,7 @@ static int turn_to(struct restater *restater, uint64_t ino)
     restater->reached = 0;
     restater->has_state = false;
     buffer_clear(&restater->attributes);
-    int result = view_inode(restater->edit->view, ino, &restater->old);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(view_inode(restater->edit->view, ino, &restater->old));
 }
 
 static int restate_inode(struct restater *restater, struct inode inode)

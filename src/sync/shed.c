@@ -24,8 +24,7 @@ static int update_tally(struct store *store, uint64_t base, struct tally *tally)
     AUTO_READER reader;
     store_begin(store, &reader);
     struct decoder note = {0};
-    int result = reader_note(&reader, slice_text(SHED_NOTE), &note.rest);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(reader_note(&reader, slice_text(SHED_NOTE), &note.rest)));
     tally->shed = get_varint(&note);
     tally->counted = get_varint(&note);
     tally->bytes = get_varint(&note);

@@ -241,7 +241,7 @@ static int open_uplink(struct syncer *syncer, struct error *error)
     if (result == 0)
         result = uplink_open(store, &config, &syncer->uplink, error);
     if (result < 0) { /* the files must not be out of reach because their backup is */
-        note_outcome(syncer, result == -ENOENT ? 0 : result, error);
+        note_outcome(syncer, or_absent(result), error);
         syncer->synced = 0;
         return 0;
     }
@@ -329,7 +329,7 @@ static int reopen(struct syncer *syncer, struct error *error)
     if (result == 0)
         result = uplink_open(syncer->volume->store, &config, &uplink, error);
     replace_uplink(syncer, uplink);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 /* Ends the round that is under way, so that a remote that hangs can be replaced. */

@@ -132,8 +132,7 @@ int config_remove(struct store *store)
     struct io *io = store_io(store);
     TRY(format_ensure_folder(io, SYNC_FOLDER));
     for (size_t i = 0; i < COUNT_OF(files); i++) {
-        int result = io->remove(io, files[i]);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(io->remove(io, files[i])));
     }
     return io->sync_folder(io, SYNC_FOLDER);
 }

@@ -107,7 +107,7 @@ int state_path(struct reader *reader, const struct track *track, const struct st
         path_of(view_of(reader, track->line, state->change - !state->linked), track->ino, path);
     if (result == -ENOENT)
         buffer_clear(path);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 struct taking {
@@ -184,9 +184,8 @@ static int take_name(struct taking *taking, const struct change *change, const s
 {
     struct census *census = taking->census;
     struct entry before;
-    int result = view_lookup(view_of(taking->reader, change->line, change->number - 1), fact->ino,
-                             fact->name, &before);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_lookup(view_of(taking->reader, change->line, change->number - 1), fact->ino,
+                              fact->name, &before)));
     const uint64_t concerned[] = {before.target, fact->target};
     for (size_t i = 0; i < COUNT_OF(concerned); i++) {
         struct state *state = own_state(census, change, concerned[i]);
@@ -206,7 +205,7 @@ static int take_line(struct taking *taking, const struct line *line)
 {
     struct arrival arrival;
     int result = arrival_of(taking->reader, line->id, &arrival);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     return array_push(&taking->census->lines,
                       (struct census_line){*line, line->id, .arrival = result == 0});
 }

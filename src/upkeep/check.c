@@ -22,8 +22,7 @@ static void outcome_free(struct repair_outcome *outcome)
 static int outcome_read(struct reader *reader, struct repair_outcome *outcome)
 {
     struct slice value = {0};
-    int result = reader_note(reader, OUTCOME_NOTE, &value);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(reader_note(reader, OUTCOME_NOTE, &value)));
     struct decoder decoder = decoder_of(value);
     outcome->unrepaired = get_varint(&decoder);
     outcome->losses = get_varint(&decoder);
@@ -234,7 +233,7 @@ int check_status(struct reader *reader, struct check_status *status)
     *status = (struct check_status){.unrepaired = outcome.unrepaired, .losses = outcome.losses};
     struct check_finding end = {.kind = FLAW_LOST_END};
     int result = reader_lost_end(reader, &end.flaw);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     status->lost_end = result == 0 && !is_known(&outcome, &end);
     return timeline_damage(reader, count_place, &(struct tally){&outcome, status});
 }

@@ -146,7 +146,7 @@ int finding_locate(struct check_finding *finding, struct view view)
     int result = view.line == MAIN_LINE
                      ? 0
                      : clone_by_line(view_at(view, PRESENT), view.line, &finding->clone, &clone);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     result = path_of(view, finding->ino, &finding->path);
     finding->has_path = result == 0;
     return result == -ENOENT || result == -ELOOP ? 0 : result;

@@ -250,7 +250,7 @@ static int state_attributes(struct edit *edit, const struct casualty *casualty)
         struct slice name = get_string(&names);
         struct slice value;
         int result = view_attribute(edit->view, casualty->ino, name, &value);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
         edit_attribute(edit, casualty->ino, name, result == 0 ? &value : NULL);
     }
     return 0;
@@ -288,7 +288,7 @@ static int restate(struct restatement *restatement, bool forgotten_too)
     struct inode *inode = &restatement->inode;
     int result = view_inode(restatement->view, casualty->ino, inode);
     if (result < 0 || inode->change < casualty->since)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     int hit = inode->links && S_ISREG(inode->mode)
                   ? survey_is_hit(restatement->survey, restatement->view, casualty, inode)
                   : 0;
@@ -311,7 +311,7 @@ static int restate_settings(struct survey *survey, struct volume *volume)
         struct slice name = get_string(&names);
         struct slice value;
         int result = view_setting(edit.view, name, &value);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
         edit_setting(&edit, name, result == 0 ? &value : NULL);
     }
     return edit.started ? edit_commit(&edit, NO_DATA) : 0;

@@ -128,9 +128,8 @@ static int note_if_suspect(struct hit *hit)
     if (++survey->reader_uses % USES_PER_READER == 0)
         renew_reader(survey);
     struct inode inode = {0};
-    int result = view_inode(view_of(&survey->reader, hit->change->line, hit->change->number),
-                            hit->ino, &inode);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_inode(view_of(&survey->reader, hit->change->line, hit->change->number),
+                             hit->ino, &inode)));
     return inode.suspect && !inode.dropped ? note_hit(hit, &(struct piece){.length = inode.size})
                                            : 0;
 }
@@ -181,7 +180,7 @@ static int count_versions(struct survey *survey, struct surveyed_line line,
         struct view view = view_of(&survey->reader, line.id, moment);
         int result = view_inode(view, casualty->ino, &inode);
         if (result < 0 || inode.change < casualty->since)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
         bool present = line.named && inode.links && moment == audit_head(survey->audit);
         bool inherited = inode.change < line.id;
         int hit = inherited && !present ? 0 : survey_is_hit(survey, view, casualty, &inode);

@@ -38,7 +38,7 @@ static int restate_inode(struct edit *edit, uint64_t ino)
     int result = view_inode(edit->view, ino, &inode);
     if (result == 0)
         edit_inode(edit, &inode);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int drop_name(struct mending *mending)
@@ -77,7 +77,7 @@ static int find_shelter(struct mending *mending, struct buffer *name, struct ino
         }
         if (result == 0)
             result = view_inode(edit->view, entry.target, shelter);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
         if (result == 0 && shelter->mode == (S_IFDIR | 0700) && shelter->links &&
             shelter->uid == mending->volume->owner)
             return 0;
@@ -112,7 +112,7 @@ static int name_orphan(struct view view, uint64_t ino, uint64_t shelter, struct 
         struct entry entry;
         int result = view_lookup(view, shelter, buffer_slice(name), &entry);
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
     }
 }
 
@@ -181,8 +181,7 @@ static int count_names(struct view view, struct inode *inode)
     uint32_t count = 0;
     for (size_t i = 0; i < names.count; i++) {
         struct inode directory = {0};
-        int result = view_inode(view, names.items[i].directory, &directory);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(view_inode(view, names.items[i].directory, &directory)));
         count += directory.links > 0;
     }
     inode->links = count ? count : 1;
@@ -226,7 +225,7 @@ static int mend(struct volume *volume, uint64_t line, const struct caller *calle
     if (result == 0 && mending.edit.started)
         result = volume_commit(volume, &mending.edit);
     edit_end(&mending.edit);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 struct tree_flaws ARRAY(struct tree_flaw);

@@ -46,7 +46,7 @@ static int place_name(struct eraser *eraser, struct view view, const struct step
 {
     int result = path_of(view, name->directory, &eraser->path);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     put_path_name(&eraser->path, slice_text(name->name));
     TRY(buffer_status(&eraser->path));
     struct slice path = buffer_slice(&eraser->path);
@@ -59,7 +59,7 @@ static int place_name(struct eraser *eraser, struct view view, const struct step
     struct entry entry;
     result = path_resolve(view_of(view.reader, living, PRESENT), path, &entry);
     *place = result == 0 ? PLACE_IN_USE : PLACE_ABANDONED;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int place_inode(struct eraser *eraser, struct view view, uint64_t ino, enum place *place)
@@ -90,7 +90,7 @@ static int mark_predecessor(struct eraser *eraser, struct view view, const struc
         result = view_lookup(view, name->directory, slice_text(name->name), &entry);
     }
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     struct track *track = NULL;
     const struct state *after =
         census_state(eraser->census, view.line, view.moment + 1, entry.target, &track);
@@ -173,9 +173,8 @@ static int mark_holders(void *context, const struct entry *last)
         struct mark mark = {entry.target, until, listing->directory.foreign};
         TRY(entry.target ? array_push(&eraser->waiting, mark) : 0);
         until = entry.change - 1;
-        int result =
-            view_lookup(view_at(eraser->view, until), listing->directory.ino, last->name, &entry);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(
+            view_lookup(view_at(eraser->view, until), listing->directory.ino, last->name, &entry)));
     }
     return 0;
 }
@@ -234,7 +233,7 @@ static int mark_inherited(struct eraser *eraser, const struct line *clone)
             census_state(census, start.line, start.moment, track->ino, &shown) != state)
             continue;
         int result = path_of(start, track->ino, &path);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
         if (result == 0 && !path_within(buffer_slice(&path), eraser->purged))
             TRY(mark_trail(eraser, buffer_slice(&path), clone->fork));
     }

@@ -107,8 +107,7 @@ static int find_above(struct visit *visit, const struct hold *hold, uint64_t ino
     TRY(path_names(view, ino, &visit->names));
     for (size_t i = 0; i < visit->names.count; i++) {
         TRY(array_push(&visit->steps, visit->names.items[i]));
-        int result = path_climb(view, visit->names.items[i].directory, &visit->steps);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(path_climb(view, visit->names.items[i].directory, &visit->steps)));
     }
     return 0;
 }
@@ -129,7 +128,7 @@ static int visit_hold(struct visit *visit, struct hold hold)
 {
     int result = move_to_own_line(visit, &hold);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     TRY(visit_inode(visit, &hold, hold.ino));
     TRY(hold.onward ? array_push(&visit->onward, hold) : 0);
     if (hold.kind == HOLD_OPEN || hold.kind == HOLD_EMPTIED)

@@ -143,8 +143,7 @@ static int find_homes(struct court *court, const struct track *track, uint64_t m
         return add_home(court, track);
     TRY(path_names(view, track->ino, &court->names));
     for (size_t i = 0; i < court->names.count; i++) {
-        int result = add_home_by_name(court, track, view, &court->names.items[i]);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(add_home_by_name(court, track, view, &court->names.items[i])));
     }
     return 0;
 }
@@ -203,7 +202,7 @@ static int leaves_free_name(struct court *court, const struct track *track,
     const struct step *name = court->names.items;
     int result =
         view_lookup(view_at(view, PRESENT), name->directory, slice_text(name->name), &entry);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     return result == -ENOENT;
 }
 
@@ -356,7 +355,7 @@ static int spare_listing(struct court *court, const struct removal *removal)
         struct track *above = NULL;
         spare(census_state(census, track->line, full, court->names.items[i].directory, &above));
     }
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int latest_first(const void *a, const void *b)

@@ -70,7 +70,7 @@ static int touches(void *context, const struct change *change)
                                                    : -ENOENT;
         if (result == 0 && path_within(buffer_slice(&watching->path), watching->top))
             return 1;
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
     }
     return 0;
 }
@@ -95,7 +95,7 @@ static int find_due(struct store *store, const struct rule *rule, int64_t now, u
     struct entry entry;
     int result = path_resolve(view_of(&reader, MAIN_LINE, PRESENT), series.path, &entry);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     TRY(find_series(&reader, &series));
     const struct taken *last =
         series.taken.count ? &series.taken.items[series.taken.count - 1] : NULL;

@@ -141,8 +141,8 @@ static int restate_attribute(void *context, struct slice name, struct slice igno
     struct slice then = {0};
     int is_there = view_attribute(subject->view, now.ino, name, &now.value);
     int was_there = view_attribute(subject->kept, now.ino, name, &then);
-    TRY(is_there == -ENOENT ? 0 : is_there);
-    TRY(was_there == -ENOENT ? 0 : was_there);
+    TRY(or_absent(is_there));
+    TRY(or_absent(was_there));
     now.present = is_there == 0;
     if (guards_directory(subject, &now) || now.present != subject->setting ||
         (is_there == was_there && slice_equal(now.value, then)))
@@ -247,7 +247,7 @@ static int restate_setting(struct sieve *sieve, const struct change *change,
     int result = view_setting(view_of(sieve->reader, MAIN_LINE, until), fact->name, &value);
     if (result == 0 && fact->present && slice_equal(value, fact->value))
         return add_fact(sieve, fact);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int add_stand_in(struct sieve *sieve, const struct change *change,

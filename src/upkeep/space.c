@@ -91,7 +91,7 @@ static int name_line(struct reader *reader, uint64_t line, struct buffer *path)
     AUTO_BUFFER name = {0};
     struct clone clone;
     int result = clone_by_line(view_of(reader, MAIN_LINE, PRESENT), line, &name, &clone);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     TRY(buffer_set(path,
                    slice_text(result == 0 ? SPECIAL_NAME "/clones" : SPECIAL_NAME "/other-lines")));
     put_path_name(path, result == 0 ? clone.name : NO_DATA);

@@ -138,14 +138,12 @@ static int check_path(const struct check *check, uint64_t ino, struct step name,
         TRY(check_inode(check, step->directory, holder, X_OK));
         /* A directory that has moved is the nearest thing to its old path. */
         struct entry entry;
-        int result = view_lookup(check->now, holder ? holder : step->directory,
-                                 slice_text(step->name), &entry);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(view_lookup(check->now, holder ? holder : step->directory,
+                                  slice_text(step->name), &entry)));
         holder = entry.target;
     }
     TRY(check_inode(check, ino, holder, want));
-    int result = check_heirs(check, ino, name, want);
-    return result == -ENOENT ? 0 : result; /* pruning has cut the line short */
+    return or_absent(check_heirs(check, ino, name, want)); /* pruning has cut the line short */
 }
 
 int access_check(struct view view, uint64_t ino, const struct caller *caller, unsigned want)

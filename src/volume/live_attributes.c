@@ -23,7 +23,7 @@ static int clear_capability(struct edit *edit, uint64_t ino)
     int result = view_attribute(edit->view, ino, CAPABILITY_NAME, &value);
     if (result == 0)
         edit_attribute(edit, ino, CAPABILITY_NAME, NULL);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 int live_disarm(const struct act *act, struct edit *edit, struct inode *inode)
@@ -57,7 +57,7 @@ static int set_mode(struct edit *edit, struct inode *inode, uint32_t mode)
     struct slice old;
     int result = view_attribute(edit->view, inode->ino, ACL_ACCESS, &old);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     AUTO_BUFFER acl = {0};
     TRY(acl_with_mode(old, mode, &acl));
     edit_attribute(edit, inode->ino, ACL_ACCESS, &(struct slice){acl.data, acl.size});
@@ -151,7 +151,7 @@ int live_set_attribute(const struct act *act, uint64_t ino, struct slice name,
     TRY(view_inode(edit.view, ino, &inode));
     const struct inode before = inode;
     int result = view_attribute(edit.view, ino, name, &old);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     bool exists = result == 0;
     bool is_acl = slice_equal(name, ACL_ACCESS) || slice_equal(name, ACL_DEFAULT);
     if (exists && flags & XATTR_CREATE)

@@ -34,12 +34,12 @@ static int open_slot(struct edit *edit, struct inode *directory, struct slice na
     struct entry entry;
     int result = view_lookup(edit->view, directory->ino, name, &entry);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     result = view_inode(edit->view, entry.target, &slot->held);
     if (result == -ENOENT) /* damage took it; the name can still be removed */
         slot->held = (struct inode){.ino = entry.target, .mode = entry.type, .links = 1};
     slot->held.ctime = edit->now;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int open_free_slot(struct edit *edit, uint64_t ino, struct inode *directory,
@@ -81,7 +81,7 @@ static int inherit_permissions(const struct act *act, struct edit *edit,
     int result = view_attribute(edit->view, directory->ino, ACL_DEFAULT, &inherited);
     if (result < 0) {
         inode->mode &= ~(act->caller->umask & ACCESSPERMS);
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     }
     uint32_t allowed = inode->mode;
     int extended = acl_to_mode(inherited, &allowed);

@@ -95,5 +95,5 @@ int view_follow_arrival(struct view *view)
         result = arrival_of(view->reader, stub.line, &arrival);
         view->line = result == 0 ? stub.line : MAIN_LINE;
     }
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }

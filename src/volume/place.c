@@ -194,7 +194,7 @@ static int list_relatives(struct view view, const struct place *directory, uint6
 {
     struct place places[2] = {*directory, *directory};
     int result = after < 2 ? find_parent(view, directory, &places[1]) : 0;
-    result = result == -ENOENT ? 0 : result;
+    result = or_absent(result);
     for (uint64_t i = after; i < 2 && result == 0; i++) {
         result = each(context, &(struct listed){slice_of("..", i + 1),
                                                 number_of(&places[i], directory->moment), S_IFDIR,

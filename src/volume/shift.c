@@ -71,7 +71,7 @@ int shift_find(struct view base, struct slice path, struct view then, uint64_t *
         return result;
     struct holding holding = {0};
     int on_trail = find_on_trail(base, path, then, &holding);
-    TRY(on_trail == -ENOENT ? 0 : on_trail);
+    TRY(or_absent(on_trail));
     /* A listing names each version by its own moment, and rm erases what that name leads to. */
     if (on_trail < 0 || holding.since != then.moment) {
         result = find_by_identity(base, path, then, ino);
@@ -95,11 +95,11 @@ static int is_forgotten(struct view then, struct slice path)
         result = view_lookup(then, directory, path_next(&path), &entry);
     }
     if (result != -ENOENT || entry.change)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     struct inode inode;
     result = view_inode(then, directory, &inode);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     return inode.dropped;
 }
 

@@ -132,8 +132,7 @@ int special_shows_versions(const struct volume *volume, struct view view,
     if (directory->kind != PLACE_LIVE || volume->options.show_versions)
         return directory->kind == PLACE_LIVE;
     struct entry entry;
-    int result = view_lookup(view, directory->ino, slice_text(SHOW_VERSIONS_NAME), &entry);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_lookup(view, directory->ino, slice_text(SHOW_VERSIONS_NAME), &entry)));
     return entry.target || (ever && entry.change);
 }
 

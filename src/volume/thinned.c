@@ -5,8 +5,7 @@
 int thinnings_load(struct reader *reader, struct thinnings *thinnings)
 {
     struct slice value = {0};
-    int result = view_setting(view_of(reader, MAIN_LINE, PRESENT), THINNED_SETTING, &value);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(view_setting(view_of(reader, MAIN_LINE, PRESENT), THINNED_SETTING, &value)));
     struct decoder decoder = decoder_of(value);
     while (decoder.rest.size) {
         struct thinning thinning = {.scope = get_scope(&decoder)};
@@ -95,6 +94,5 @@ int thinned_settle(struct slice path, int64_t time, struct view *view)
     /* A change's own time names that change, as in a listing of versions. */
     struct stub stub;
     TRY(timeline_stub(view->reader, view->moment, &stub));
-    int result = stub.time == time ? 0 : settle(&thinnings.items[count - 1], time, view);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(stub.time == time ? 0 : settle(&thinnings.items[count - 1], time, view));
 }

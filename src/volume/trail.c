@@ -18,7 +18,7 @@ static int count_at(struct view view, const struct step *step, uint64_t moment, 
     struct inode root = {0};
     int result = view_inode(view_at(view, moment), ROOT_INO, &root);
     *count = root.versions;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 /* What the name held at the moment or, if nothing, last before. -ENOENT if it never had. */
@@ -73,7 +73,7 @@ static int add_stretch(struct trail *trail, struct stretch stretch)
     struct holding other;
     int result = last_holding(view, &stretch, stretch.to, &newest);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     TRY(count_at(view, &stretch.step, stretch.from, &stretch.first));
     TRY(count_at(view, &stretch.step, stretch.to, &stretch.last));
     result = last_holding(view, &stretch, stretch.from, &other);
@@ -108,7 +108,7 @@ static int add_path(struct trail *trail, struct slice path, uint64_t from, uint6
         if (result == 0)
             result = add_stretch(trail, (struct stretch){step_of(parent.target, path_name(path)),
                                                          .from = max_u64(parent.change, from), to});
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
         to = parent.change - 1;
     }
     return 0;
@@ -150,7 +150,7 @@ int trail_find(struct view view, struct slice path, uint64_t wanted, struct trai
         struct view before = view_at(view, oldest->from - 1);
         int result = path_of(before, first.inode.ino, &earlier);
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
         uint64_t since = 0;
         TRY(inherited_since(before, buffer_slice(&earlier), &since));
         TRY(add_path(trail, buffer_slice(&earlier), since, before.moment, wanted));
@@ -188,8 +188,7 @@ static int removes_inside(struct removal *removal, const struct change *change)
     if (parent == removal->directory || parent == removal->inside)
         return 1;
     AUTO_ARRAY struct steps steps = {0};
-    int result = path_climb(view_at(removal->view, change->number), parent, &steps);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(path_climb(view_at(removal->view, change->number), parent, &steps)));
     for (size_t i = 0; i < steps.count; i++) {
         if (steps.items[i].directory == removal->directory)
             removal->inside = parent;
@@ -242,7 +241,7 @@ static int undo_emptying(struct view view, struct holding *holding)
         holding->inode = full;
         holding->since = holding->moment = moment;
     }
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 int trail_version(const struct trail *trail, uint64_t index, struct holding *holding)
@@ -302,7 +301,7 @@ static int each_in_stretch(const struct trail *trail, const struct stretch *stre
         struct holding holding = {0};
         int result = last_holding(trail->view, stretch, moment, &holding);
         if (result < 0)
-            return result == -ENOENT ? 0 : result;
+            return or_absent(result);
         struct entry entry = {0};
         if (stretch->step.directory)
             TRY(view_lookup(view_at(trail->view, holding.moment), stretch->step.directory,

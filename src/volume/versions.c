@@ -88,7 +88,7 @@ int versions_list(struct volume *volume, const struct caller *caller, struct vie
     struct listing listing = {volume, caller, view, directory, each, .context = context};
     int result = path_of(view, directory->ino, &listing.path);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     if (directory->name.size)
         return list_name(&listing, directory->name);
     struct inode now;

@@ -100,7 +100,7 @@ static int announce_revivals(const struct announcement *announcement, const stru
             continue;
         struct inode old;
         int result = view_inode(before, inode->ino, &old);
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
         if (result == 0 && !old.links)
             TRY(cache->revive(cache->context, change->line, inode->ino));
     }

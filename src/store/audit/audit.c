@@ -141,7 +141,7 @@ static int audit_lost_end(struct audit *audit)
     struct flaw flaw = lost_end(reader.head + 1, store->claimed);
     int result = store->claimed > reader.head ? 0 : reader_lost_end(&reader, &flaw);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return or_absent(result);
     return audit_report(audit, flaw, "");
 }
 

@@ -225,9 +225,9 @@ static int compare_again(struct comparison *comparison, struct slice bytes)
     struct slice own = {0};
     struct slice built = {0};
     int result = row_get(&own_reader, &key, &own);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     result = row_get(&built_reader, &key, &built);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(result));
     if (slice_equal(own, built))
         return 0;
     comparison->differs = true;

@@ -35,7 +35,7 @@ static int read_file_at(struct io *io, const char *path, uint64_t offset, uint8_
                         size_t size)
 {
     int file = io->open(io, path, IO_READ);
-    TRY(file == -ENOENT ? 0 : file);
+    TRY(or_absent(file));
     int result = read_what_is_there(io, file, offset, data, size);
     if (file >= 0)
         io->close(io, file);

@@ -64,7 +64,7 @@ int pack_remove(struct pack *pack)
     pack_path(pack, path);
     int file = pack->io->open(pack->io, path, IO_READ);
     if (file < 0)
-        return file == -ENOENT ? 0 : file;
+        return or_absent(file);
     pack->held = file;
     return pack->io->remove(pack->io, path);
 }

@@ -168,7 +168,7 @@ static int position_of(struct store *store, uint64_t moment, uint64_t *position)
     struct stub stub = {0};
     int result = timeline_stub(&reader, moment, &stub);
     *position = stub.position;
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 static int survey_record(void *context, const struct record *record)

@@ -25,8 +25,7 @@ static int load(struct store *store, struct given_up *given_up)
     AUTO_READER reader;
     store_begin(store, &reader);
     struct slice value = {0};
-    int result = reader_note(&reader, GIVEN_UP_NOTE, &value);
-    TRY(result == -ENOENT ? 0 : result);
+    TRY(or_absent(reader_note(&reader, GIVEN_UP_NOTE, &value)));
     struct decoder decoder = decoder_of(value);
     TRY(get_ranges(&decoder, &given_up->segments));
     TRY(get_ranges(&decoder, &given_up->packs));

@@ -237,7 +237,7 @@ static int remove_segments(struct shelf *old, const struct shelf *shelf)
             segments_release(segments, segment);
             return -ENOMEM;
         }
-        TRY(result == -ENOENT ? 0 : result);
+        TRY(or_absent(result));
         TRY(segments_remove(segments, start));
     }
     return 0;

@@ -117,7 +117,7 @@ static int list_packs(struct io *io, uint64_t salt, struct names *names)
     names->model = (struct pack){.io = io, .salt = salt, .held = -1};
     int result = io->list(io, PACK_FOLDER, add_name, names);
     array_sort(&names->packs, newest_first);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 /* -EIO for a file that was never finished. */
@@ -165,8 +165,7 @@ static int reconstruct(struct shelf *shelf, struct names *names)
 
 static int remove_if_there(struct io *io, const char *path)
 {
-    int result = io->remove(io, path);
-    return result == -ENOENT ? 0 : result;
+    return or_absent(io->remove(io, path));
 }
 
 static int sync_folders(struct io *io)

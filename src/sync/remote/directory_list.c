@@ -52,7 +52,7 @@ static int list_entry(void *context, const char *entry)
     if (holds_object(folder, &status))
         return list_object(walk->errand, name, &status);
     int result = list_folder(folder, ".", list_entry, &(struct walk){walk->errand, folder, path});
-    return result == -ENOENT ? 0 : result;
+    return or_absent(result);
 }
 
 int directory_list(struct errand *errand, int root)
