@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <xxhash.h>
 
+#include "base/error.h"
 #include "history/sight.h"
 
 enum side {

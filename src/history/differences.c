@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "base/error.h"
 #include "base/map.h"
 #include "store/content.h"
 #include "store/timeline.h"

@@ -1,5 +1,6 @@
 #include <sys/stat.h>
 
+#include "base/error.h"
 #include "history/log_walk.h"
 
 int log_walk_start(struct log_walk *walk, struct view view, const struct log_query *query)

@@ -1,6 +1,7 @@
 /* The rows of one change, found from its facts. */
 #include <sys/stat.h>
 
+#include "base/error.h"
 #include "history/log_walk.h"
 
 /* Whether a path of that moment is at or under the query's, by the name that this had then. */

@@ -1,6 +1,8 @@
 /* The log of a file. It goes from state to state along the trail, and looks at no other change. */
 #include "history/log_walk.h"
 
+#include "base/error.h"
+
 struct file_walk {
     struct log_walk *walk;
     struct numbers *foreign; /* other machines' changes that are still to be listed */

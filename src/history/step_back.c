@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "base/error.h"
 #include "history/log.h"
 #include "volume/trail.h"
 

@@ -212,3 +212,27 @@ int bytes_write(struct copy *copy, int fd, uint64_t size, const struct state *st
     }
     return 0;
 }
+
+/* Filling the disk only to fail would take the store's room meanwhile. */
+static int check_room(int directory, uint64_t bytes)
+{
+    struct statvfs disk;
+    bool too_large = bytes > WINDOW_SIZE && fstatvfs(directory, &disk) == 0 && disk.f_blocks &&
+                     disk.f_bavail * disk.f_frsize < bytes + SPACE_MARGIN;
+    return too_large ? -ENOSPC : 0;
+}
+
+int bytes_create(struct copy *copy, int directory, const char *name, const struct state *state)
+{
+    const struct inode *inode = &state->inode;
+    TRY(check_room(directory, inode->stored));
+    AUTO_CLOSE int fd =
+        openat(directory, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    TRY(system_result(fd));
+    int result = bytes_write(copy, fd, 0, state, 0, inode->size);
+    if (result == 0 && inode->stored != inode->size)
+        result = system_result(ftruncate(fd, (off_t)inode->size));
+    if (result < 0)
+        unlinkat(directory, name, 0);
+    return result;
+}

@@ -27,3 +27,6 @@ int bytes_between(struct node *node, const struct state *old, const struct state
 /* Writes a range of the state to a file that has `size` bytes. It does not extend it by holes. */
 int bytes_write(struct copy *copy, int fd, uint64_t size, const struct state *state, uint64_t from,
                 uint64_t to);
+
+/* Makes a private file with the state's content, or else leaves none. */
+int bytes_create(struct copy *copy, int directory, const char *name, const struct state *state);

@@ -21,6 +21,7 @@ static void forget_unsynced(struct pass *pass)
 
 void pass_free(struct pass *pass)
 {
+    worker_stop(&pass->flusher);
     for (size_t i = 0; i < pass->turns.count; i++)
         free(pass->turns.items[i].name);
     free(pass->turns.items);
@@ -125,9 +126,10 @@ int pass_make_directory(struct pass *pass, uint64_t parent_ino, struct node *par
     bool exists = fstatat(parent->fd, name, &status, AT_SYMLINK_NOFOLLOW) == 0;
     if (exists && !S_ISDIR(status.st_mode))
         TRY(pass_set_aside(pass, parent_ino, parent, name, name));
-    if (!exists || !S_ISDIR(status.st_mode))
-        TRY(system_result(mkdirat(parent->fd, name, S_IRWXU)));
-    return pass_mark(pass, ino, MARK_MADE);
+    if (exists && S_ISDIR(status.st_mode))
+        return pass_mark(pass, ino, MARK_MADE);
+    TRY(system_result(mkdirat(parent->fd, name, S_IRWXU)));
+    return pass_mark(pass, ino, MARK_MADE | MARK_FRESH);
 }
 
 int pass_open(struct pass *pass, uint64_t ino, bool make, struct node *directory)
@@ -234,6 +236,7 @@ void pass_will_sync(struct pass *pass, const struct node *node)
 
 int pass_sync(struct pass *pass)
 {
+    worker_stop(&pass->flusher);
     bool whole = pass->unsynced_count > UNSYNCED_LIMIT;
     for (size_t i = 0; !whole && i < pass->unsynced_count; i++) {
         if (pass->unsynced[i] < 0 || fsync(pass->unsynced[i]) < 0) {

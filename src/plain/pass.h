@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "base/worker.h"
 #include "plain/metadata.h"
 #include "volume/path.h"
 
@@ -18,7 +19,8 @@ struct turn {
     uint32_t new_type;
     size_t depth; /* of a directory's turn */
     bool done;
-    int failure; /* why its file could not be staged, or 0 */
+    bool drafted; /* the staging folder has its file, without the metadata */
+    int failure;  /* why its file could not be staged, or 0 */
 };
 
 struct stretch {
@@ -36,7 +38,8 @@ enum {
     MARK_STAGED = 16,  /* the staging folder has it */
     MARK_FAILED = 32,  /* some name of it could not be made */
     MARK_ENTERED = 64, /* a directory whose entries this or the cut-short run may have changed */
-    MARK_MADE = 128,   /* a directory that the pass has made */
+    MARK_MADE = 128,   /* a directory that the pass has made, or found in its place */
+    MARK_FRESH = 256,  /* one that it has made itself */
 };
 
 #define UNSYNCED_LIMIT 32
@@ -55,6 +58,7 @@ struct pass {
     struct node current;
     uint64_t current_ino;
     struct node staging;
+    struct worker flusher; /* uses `staging`, until pass_sync */
     int unsynced[UNSYNCED_LIMIT];
     size_t unsynced_count; /* above the limit, the whole file system is synced */
 };
@@ -126,6 +130,9 @@ int files_refresh(struct pass *pass);
 
 /* Removes the files whose names become directories. */
 int files_make_way(struct pass *pass);
+
+/* plain/pass_drafting.c: writes some new files ahead. The turns must be in order of `new`. */
+int files_draft(struct pass *pass);
 
 /* plain/pass_placing.c: gives files their new names. */
 int files_place(struct pass *pass);

@@ -22,27 +22,6 @@ static int make_special(struct pass *pass, const struct state *state, const char
     return system_result(symlinkat(buffer_text(&target), pass->staging.fd, name));
 }
 
-/* Filling the disk only to fail would take the store's room meanwhile. */
-static int check_room(struct pass *pass, uint64_t bytes)
-{
-    struct statvfs disk;
-    bool too_large = bytes > WINDOW_SIZE && fstatvfs(pass->staging.fd, &disk) == 0 &&
-                     disk.f_blocks && disk.f_bavail * disk.f_frsize < bytes + SPACE_MARGIN;
-    return too_large ? -ENOSPC : 0;
-}
-
-static int make_regular(struct pass *pass, const struct state *state, const char *name)
-{
-    TRY(check_room(pass, state->inode.stored));
-    AUTO_CLOSE int fd =
-        openat(pass->staging.fd, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
-    TRY(system_result(fd));
-    TRY(bytes_write(pass->copy, fd, 0, state, 0, state->inode.size));
-    return state->inode.stored == state->inode.size
-               ? 0
-               : system_result(ftruncate(fd, (off_t)state->inode.size));
-}
-
 static int dress(struct pass *pass, struct node *node, const struct state *state, unsigned lacks)
 {
     struct dressing dressing = {.new = state, .lacks = lacks};
@@ -52,19 +31,24 @@ static int dress(struct pass *pass, struct node *node, const struct state *state
                      stamp_of(&node->status, state->inode.change, dressing.lacks));
 }
 
-static int make_file(struct pass *pass, const struct state *state, const char *name, unsigned lacks)
+static int finish_file(struct pass *pass, const struct state *state, const char *name,
+                       unsigned lacks)
 {
-    TRY(pass_open_staging(pass));
     AUTO_NODE node = {0};
-    int result = S_ISREG(state->inode.mode) ? make_regular(pass, state, name)
-                                            : make_special(pass, state, name);
-    if (result == 0)
-        result = node_open(&pass->staging, name, state->inode.mode, &node);
+    int result = node_open(&pass->staging, name, state->inode.mode, &node);
     if (result == 0)
         result = dress(pass, &node, state, lacks);
     if (result < 0)
         unlinkat(pass->staging.fd, name, 0);
     return result;
+}
+
+static int make_file(struct pass *pass, const struct state *state, const char *name, unsigned lacks)
+{
+    TRY(pass_open_staging(pass));
+    TRY(S_ISREG(state->inode.mode) ? bytes_create(pass->copy, pass->staging.fd, name, state)
+                                   : make_special(pass, state, name));
+    return finish_file(pass, state, name, lacks);
 }
 
 /* 1 if the name has the file already, as after a scan or a crash. */
@@ -98,6 +82,10 @@ static int stage(struct pass *pass, struct turn *turn)
 {
     struct state new;
     TRY(state_load(pass->copy, turn->new, pass->goal, &new));
+    if (turn->drafted) {
+        TRY(finish_file(pass, &new, staged_name(turn->new).text, 0));
+        return pass_mark(pass, turn->new, MARK_STAGED);
+    }
     TRY(new.inode.ino ? pass_visit(pass, turn->directory, true) : -EIO);
     int done = adopt(pass, turn, &new);
     if (done == -ENOENT) {
@@ -199,7 +187,7 @@ static int install(struct pass *pass, const struct turn *turn, bool is_last, boo
     return files_restamp(pass, &node, &verdict);
 }
 
-static int place(struct pass *pass, const struct turn *turn, bool is_last, int failure)
+static int place(struct pass *pass, const struct turn *turn, bool is_last)
 {
     CLEANUP(occupant_close) struct occupant occupant = {0};
     struct node *node = &occupant.node;
@@ -208,7 +196,7 @@ static int place(struct pass *pass, const struct turn *turn, bool is_last, int f
     TRY(clear_name(pass, turn, &occupant));
     if (occupant.stays)
         return 0;
-    TRY(failure ? failure : install(pass, turn, is_last, node->copy != NULL));
+    TRY(turn->failure ? turn->failure : install(pass, turn, is_last, node->copy != NULL));
     return node->copy && node->status.st_nlink > 1 ? files_restamp(pass, node, &occupant.verdict)
                                                    : 0;
 }
@@ -236,6 +224,7 @@ static bool has_later_turn(const struct pass *pass, size_t index)
 int files_place(struct pass *pass)
 {
     array_sort(&pass->turns, by_new_inode);
+    TRY(files_draft(pass));
     for (size_t i = 0; i < pass->turns.count; i++) {
         struct turn *turn = &pass->turns.items[i];
         turn->failure = gains_file(turn) ? stage(pass, turn) : 0;
@@ -247,9 +236,9 @@ int files_place(struct pass *pass)
         const struct turn *turn = &pass->turns.items[i];
         if (!gains_file(turn))
             continue;
-        int result = place(pass, turn, !has_later_turn(pass, i), turn->failure);
+        int result = place(pass, turn, !has_later_turn(pass, i));
         if (result == -EEXIST) /* the user has just taken the name */
-            result = place(pass, turn, !has_later_turn(pass, i), turn->failure);
+            result = place(pass, turn, !has_later_turn(pass, i));
         TRY(pass_give_up(pass, turn, turn->new, result));
         TRY(copy_step(pass->copy, 0));
     }

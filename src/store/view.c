@@ -1,3 +1,4 @@
+#include "base/error.h"
 #include "store/pack/shelf.h"
 #include "store/rows.h"
 

@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "base/error.h"
 #include "volume/acl.h"
 #include "volume/path.h"
 

@@ -1,5 +1,6 @@
 #include "volume/thinned.h"
 
+#include "base/error.h"
 #include "store/timeline.h"
 
 int thinnings_load(struct reader *reader, struct thinnings *thinnings)

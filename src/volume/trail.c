@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "base/clock.h"
+#include "base/error.h"
 #include "store/timeline.h"
 
 /* Removals by one process with less than this between them are one act. */

@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <xxhash.h>
 
+#include "base/error.h"
+
 #define DIRECTORY_LIMIT (64 * MIB)
 #define HEADS_FRAME_LIMIT (2 * RECORD_BODY_LIMIT - 1)
 #define DATA_FRAME_LIMIT MIB

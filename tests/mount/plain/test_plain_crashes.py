@@ -111,6 +111,17 @@ def test_a_half_followed_copy_is_no_edit(directory, faults, stride):
         directory.unmount_and_compare()
 
 
+def test_many_new_files_are_written_by_two_threads(directory, faults):
+    behind = Behind(directory, "echo old > old", """
+        mkdir new; ln old new/old; cd new; for i in $(seq 100); do echo $i > $i; done
+        ln 1 ../one; ln 2 two; truncate -s 1M 3; chmod 4750 4; seq 900000 > 5; ln -s 6 six""")
+    for call in kills(directory, 97, behind):
+        vary(directory, call)
+        assert directory.mount().moment() == behind.moment
+        assert directory.warnings() == []
+        directory.unmount_and_compare()
+
+
 def test_staging_beside_a_store_that_is_elsewhere_is_no_edit(new_directory, faults):
     volume = new_directory(external=True)
     populate(volume.path, {"d/f": "one"})
