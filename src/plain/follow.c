@@ -28,7 +28,7 @@ static int carry_out(struct pass *pass)
     /* What the pass that was cut short wrote may not be on the disk either. */
     TRY(pass->resumed ? system_result(syncfs(pass->copy->options.directory)) : 0);
     TRY(pass_sync(pass));
-    TRY(leftovers_settle(pass));
+    TRY(pass->early ? 0 : leftovers_settle(pass));
     return nodes_mend(pass->copy);
 }
 
@@ -55,7 +55,8 @@ static int start_progress(struct pass *pass)
 static int run_pass(struct copy *copy, uint64_t goal, bool resumed)
 {
     struct standing *standing = &copy->standing;
-    CLEANUP(pass_free) struct pass pass = {copy, standing->base, goal, .resumed = resumed};
+    CLEANUP(pass_free)
+    struct pass pass = {copy, standing->base, goal, resumed, .early = goal < copy->scanned};
     copy_renew(copy);
     TRY(pass_plan(&pass));
     if (pass.marks.count || copy->leftovers.count) {

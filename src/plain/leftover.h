@@ -17,7 +17,7 @@ struct leftover {
     int failure;     /* an errno; 0 until an attempt has failed */
 
     /* Not stored. */
-    bool failed;    /* or not to be tried, in this pass */
+    bool failed;    /* in this pass */
     bool outdated;  /* something else has been seen there */
     uint64_t stamp; /* of the plain file that was last found to be it */
 };

@@ -49,6 +49,7 @@ struct pass {
     uint64_t base;
     uint64_t goal;
     bool resumed;
+    bool early; /* a scan may come after the goal, so another pass follows at once */
 
     struct ARRAY(struct turn) turns;
     struct ARRAY(struct stretch) stretches; /* of old files that have changed, in order */

@@ -270,6 +270,17 @@ int directories_remove(struct pass *pass)
     return 0;
 }
 
+/* A directory that the pass has only entered gets its times back, which a scan may have seen. */
+static int take_scanned_times(struct pass *pass, struct inode *inode)
+{
+    struct state later;
+    if (!pass->early || pass_marks(pass, inode->ino) & MARK_CHANGED)
+        return 0;
+    TRY(state_load(pass->copy, inode->ino, pass->copy->scanned, &later));
+    inode->mtime = later.inode.ino ? later.inode.mtime : inode->mtime;
+    return 0;
+}
+
 static int dress(struct pass *pass, uint64_t ino)
 {
     struct state old;
@@ -283,6 +294,7 @@ static int dress(struct pass *pass, uint64_t ino)
     uint64_t stamp = 0;
     TRY(state_load(pass->copy, ino, pass->base, &old));
     TRY(stamp_get(pass->copy, ino, &stamp));
+    TRY(take_scanned_times(pass, &new.inode));
     TRY(pass_open(pass, ino, false, &node));
     bool whole = !old.inode.ino || pass_marks(pass, ino) & MARK_MADE;
     struct dressing dressing = {whole ? NULL : &old, &new, .times = true,

@@ -136,18 +136,16 @@ static int plan_owed(struct pass *pass, uint64_t ino)
     return copy_step(pass->copy, 0);
 }
 
-/* Every pass tries them again, unless a scan after its goal may have found them edited. */
+/* Every pass tries them again, unless the scan after it may have found them edited. */
 static int plan_leftovers(struct pass *pass)
 {
     for (const struct map_slot *slot = NULL; (slot = map_next(&pass->copy->leftovers, slot));) {
         struct leftover *leftover = slot->pointer;
         struct entry entry;
-        leftover->failed = pass->goal < pass->copy->scanned;
-        if (leftover->failed)
-            continue;
+        leftover->failed = false;
         TRY(look_up(pass, pass->goal, leftover->step.directory, slice_text(leftover->step.name),
                     &entry));
-        TRY(entry.target ? plan_owed(pass, entry.target) : 0);
+        TRY(entry.target && !pass->early ? plan_owed(pass, entry.target) : 0);
     }
     return 0;
 }

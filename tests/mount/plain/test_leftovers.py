@@ -99,3 +99,20 @@ def test_a_half_written_file_is_no_edit_in_a_copy(new_directory, scratch):
     assert large.mount().moment() == moment
     assert (large.path / "f").read_bytes() == noise(3 * MIB)
     large.unmount_and_compare()
+
+
+@pytest.mark.usefixtures("faults")
+def test_an_old_want_of_room_stops_no_later_pass(new_directory, memory, scratch):
+    with mounted("tmpfs", scratch / "small", "-o", "size=1m") as folder:
+        volume = new_directory(folder / "volume", external=True)
+        volume.store = memory / "store"
+        populate(volume.path, {"other": "other"})
+        (volume.mount().path / "name").write_bytes(noise(3 * MIB))
+        assert "'name'" in volume.unmount_behind()
+        with volume.without_follower() as root:
+            shell("/", f"rm {root}/name; mkdir {root}/name")
+        assert "died" in volume.try_mount(kill=1).stderr
+        with volume.without_follower() as root:
+            populate(root, {"name/f": "small"})
+        assert read(volume.mount().path / "name/f") == "small"
+        volume.unmount_and_compare()

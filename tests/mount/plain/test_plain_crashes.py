@@ -111,7 +111,7 @@ def test_a_half_followed_copy_is_no_edit(directory, faults, stride):
         directory.unmount_and_compare()
 
 
-def test_many_new_files_are_written_by_two_threads(directory, faults):
+def test_a_crash_amid_many_new_files_is_no_edit(directory, faults):
     behind = Behind(directory, "echo old > old", """
         mkdir new; ln old new/old; cd new; for i in $(seq 100); do echo $i > $i; done
         ln 1 ../one; ln 2 two; truncate -s 1M 3; chmod 4750 4; seq 900000 > 5; ln -s 6 six""")

@@ -193,6 +193,21 @@ def test_what_a_scan_saw_is_not_put_back(directory, scratch, before, after, expe
     directory.unmount_and_compare()
 
 
+@pytest.mark.usefixtures("faults")
+def test_staging_keeps_the_time_that_a_scan_saw(new_directory, scratch):
+    volume = new_directory(external=True)
+    (volume.path / "d").mkdir()
+    assert volume.try_mount(gates=scratch).returncode == 0
+    shell(volume.plain, "ln -s d link; touch -d @1000 .")
+    os.mkfifo(scratch / "readlinkat")
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        scan = pool.submit(volume.scan)
+        with held_at(scratch / "readlinkat"):
+            (volume.path / "d/new").touch()
+        scan.result()
+    assert [os.stat(root).st_mtime for root in (volume.path, volume.plain)] == [1000, 1000]
+
+
 def test_scans_while_both_sides_are_busy(directory):
     script = """for i in $(seq 40); do
                     echo $i >> d/$0.log; echo $i > d/$0.new; mv d/$0.new d/$0.saved
