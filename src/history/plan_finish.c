@@ -118,7 +118,8 @@ int plan_holds(const struct plan *plan, struct edit *edit)
         if (!planned->takes_content || !planned->names)
             continue;
         TRY(state_read(through(edit, planned->source.view), planned->source.inode.ino, &now));
-        if (now.inode.change != planned->source.inode.change || now.inode.dropped)
+        if (now.inode.change != planned->source.inode.change ||
+            (now.inode.dropped && !planned->source.inode.dropped))
             return 0;
     }
     return 1;
