@@ -42,9 +42,9 @@ void master_key_save(const struct master_key *key, struct buffer *saved);
 /* -EBADMSG for damage, -EPROTONOSUPPORT for an unknown version. */
 int master_key_load(struct master_key *key, struct slice saved, struct error *error);
 
+/* The numbers are part of the stored format. */
 enum key_purpose {
     KEY_FOR_OBJECTS = 1,
-    KEY_FOR_NAMES = 2,
     KEY_FOR_CHECK = 3,
 };
 

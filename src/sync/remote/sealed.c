@@ -6,7 +6,6 @@
 #include "sync/remote/frames.h"
 
 #define KEY_NAME "key"
-#define ID_BYTES ((SEALED_ID_SIZE - 1) / 2)
 #define REMEMBERED_TABLES 1024
 
 /* Fresh memory costs a page fault every 4 KiB, so a little is kept from call to call. */
@@ -29,7 +28,6 @@ struct sealed {
     struct remote *remote;
     struct master_key master;
     uint8_t object_key[MASTER_SECRET_SIZE];
-    uint8_t name_key[MASTER_SECRET_SIZE];
     pthread_mutex_t mutex; /* guards what follows; no other lock is taken under it */
     struct kit *idle[IDLE_KIT_LIMIT];
     size_t idle_count;
@@ -108,7 +106,6 @@ int sealed_open(struct remote *remote, const struct master_key *key, struct seal
     made->remote = remote;
     made->master = *key;
     master_key_derive(key, KEY_FOR_OBJECTS, made->object_key);
-    master_key_derive(key, KEY_FOR_NAMES, made->name_key);
     pthread_mutex_init(&made->mutex, NULL);
     *sealed = made;
     return 0;
@@ -213,9 +210,8 @@ static struct frame_table *recall_table(struct sealed *sealed, const char *name)
     return slot->table && slot->name_hash == hash ? frames_copy_table(slot->table) : NULL;
 }
 
-static int seal_and_send(struct sealed *sealed, __typeof__(remote_put) *send,
-                         enum patience patience, const char *name, struct slice content,
-                         struct error *error)
+int sealed_create(struct sealed *sealed, enum patience patience, const char *name,
+                  struct slice content, struct error *error)
 {
     TRY(check_name(name, error));
     if (content.size > SEALED_CONTENT_LIMIT)
@@ -224,19 +220,7 @@ static int seal_and_send(struct sealed *sealed, __typeof__(remote_put) *send,
     AUTO_KIT *kit = borrow_kit(sealed);
     if (!kit || frames_seal(&kit->workspace, binding_of(sealed, name), content, &kit->object) < 0)
         return explain(sealed, name, -ENOMEM, error);
-    return send(sealed->remote, patience, name, buffer_slice(&kit->object), error);
-}
-
-int sealed_put(struct sealed *sealed, enum patience patience, const char *name,
-               struct slice content, struct error *error)
-{
-    return seal_and_send(sealed, remote_put, patience, name, content, error);
-}
-
-int sealed_create(struct sealed *sealed, enum patience patience, const char *name,
-                  struct slice content, struct error *error)
-{
-    return seal_and_send(sealed, remote_create, patience, name, content, error);
+    return remote_create(sealed->remote, patience, name, buffer_slice(&kit->object), error);
 }
 
 int sealed_get(struct sealed *sealed, enum patience patience, const char *name, size_t limit,
@@ -338,19 +322,4 @@ int sealed_read(struct sealed *sealed, enum patience patience, const char *name,
             return result < 0 ? error_set(error, result, "%s", cause.text) : 0;
     }
     return read_afresh(&reading, error);
-}
-
-void sealed_random_id(char id[SEALED_ID_SIZE])
-{
-    uint8_t bytes[ID_BYTES];
-    randombytes_buf(bytes, sizeof bytes);
-    sodium_bin2hex(id, SEALED_ID_SIZE, bytes, sizeof bytes);
-}
-
-void sealed_id_of(const struct sealed *sealed, struct slice bytes, char id[SEALED_ID_SIZE])
-{
-    uint8_t hash[ID_BYTES];
-    crypto_generichash(hash, sizeof hash, bytes.data, bytes.size, sealed->name_key,
-                       sizeof sealed->name_key);
-    sodium_bin2hex(id, SEALED_ID_SIZE, hash, sizeof hash);
 }

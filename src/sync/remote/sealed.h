@@ -8,7 +8,7 @@
  * Work is done on the calling thread, with the whole object in memory. Objects of 4 to 16 MiB,
  * from two or more threads, go fastest. List and delete through remote.h.
  *
- * The remote sees names: make them of fixed words, counters and the two kinds of id below.
+ * The remote sees names: make them of fixed words, counters and random numbers.
  */
 #pragma once
 
@@ -53,9 +53,6 @@ static inline void sealed_cleanup(struct sealed **sealed)
  */
 int sealed_check_key(struct sealed *sealed, enum patience patience, struct error *error);
 
-int sealed_put(struct sealed *sealed, enum patience patience, const char *name,
-               struct slice content, struct error *error);
-
 /* No two sealings are equal, so of callers with equal content, too, only one succeeds. */
 int sealed_create(struct sealed *sealed, enum patience patience, const char *name,
                   struct slice content, struct error *error);
@@ -74,11 +71,3 @@ int sealed_read(struct sealed *sealed, enum patience patience, const char *name,
 /* The size of the content of an object that is never replaced. At most one small request. */
 int sealed_size(struct sealed *sealed, enum patience patience, const char *name, uint64_t *size,
                 struct error *error);
-
-/* Ids are 32 hexadecimal digits and a NUL. */
-#define SEALED_ID_SIZE 33
-
-void sealed_random_id(char id[SEALED_ID_SIZE]);
-
-/* The same id for the same bytes, on every member; without the key it tells nothing about them. */
-void sealed_id_of(const struct sealed *sealed, struct slice bytes, char id[SEALED_ID_SIZE]);

@@ -201,7 +201,7 @@ static void bad_names_reach_no_remote(void **state)
     assert_int_equal(remote_counts(f->remote).requests, before);
 
     longest[REMOTE_NAME_LIMIT] = 0;
-    assert_ok(sealed_put(f->sealed, PATIENT, longest, slice_text("x"), NULL));
+    assert_ok(sealed_create(f->sealed, PATIENT, longest, slice_text("x"), NULL));
     int seen[] = {0, 0};
     assert_ok(remote_list(f->remote, PATIENT, longest, "", stop_with, seen, NULL));
     assert_int_equal(seen[1], 1);

@@ -6,9 +6,15 @@
 #define FRAME SEALED_FRAME_SIZE
 #define PASSPHRASE slice_text("correct horse")
 
+static void replace(struct fixture *f, const char *name, struct slice content)
+{
+    assert_ok(remote_delete(f->remote, PATIENT, name, NULL));
+    assert_ok(sealed_create(f->sealed, PATIENT, name, content, NULL));
+}
+
 static void seal(struct fixture *f, const char *name, struct slice content, struct buffer *object)
 {
-    assert_ok(sealed_put(f->sealed, PATIENT, name, content, NULL));
+    replace(f, name, content);
     assert_ok(remote_get(f->remote, PATIENT, name, 8 * MIB, object, NULL));
 }
 
@@ -38,7 +44,7 @@ static void any_range_of_any_size_comes_back(void **state)
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         AUTO_BUFFER content = {0};
         put_mixture(&content, &random, sizes[i]);
-        assert_ok(sealed_put(f->sealed, PATIENT, "a", buffer_slice(&content), NULL));
+        replace(f, "a", buffer_slice(&content));
         assert_ok(sealed_get(f->sealed, PATIENT, "a", sizes[i], &f->bytes, NULL));
         assert_slice_equal(buffer_slice(&f->bytes), buffer_slice(&content));
         for (int round = 0; round < 40; round++) {
@@ -58,7 +64,7 @@ static void a_read_fetches_only_its_frame(void **state)
 {
     struct fixture *f = *state;
     put_random(&f->bytes, &(struct random){2}, 16 * FRAME);
-    assert_ok(sealed_put(f->sealed, PATIENT, "a", buffer_slice(&f->bytes), NULL));
+    assert_ok(sealed_create(f->sealed, PATIENT, "a", buffer_slice(&f->bytes), NULL));
     assert_ok(read_part(f, "a", 5 * FRAME, 10));
     struct remote_counts before = remote_counts(f->remote);
     assert_int_equal(before.bytes_received,
@@ -143,30 +149,9 @@ static void limits_are_refused(void **state)
 {
     struct fixture *f = *state;
     assert_fails(
-        sealed_put(f->sealed, BRIEF, "a", slice_of("", SEALED_CONTENT_LIMIT + 1), &f->error),
+        sealed_create(f->sealed, BRIEF, "a", slice_of("", SEALED_CONTENT_LIMIT + 1), &f->error),
         -EFBIG, &f->error, "at most 256 MiB");
-    assert_int_equal(sealed_put(f->sealed, BRIEF, "key", slice_text("x"), NULL), -EINVAL);
-}
-
-static void ids_depend_on_the_key(void **state)
-{
-    struct fixture *f = *state;
-    AUTO_SEALED *stranger = NULL;
-    f->key.secret[0] ^= 1;
-    assert_ok(sealed_open(f->remote, &f->key, &stranger));
-    char ids[5][SEALED_ID_SIZE];
-    sealed_id_of(f->sealed, slice_text("a"), ids[0]);
-    sealed_id_of(f->sealed, slice_text("b"), ids[1]);
-    sealed_id_of(stranger, slice_text("a"), ids[2]);
-    sealed_random_id(ids[3]);
-    sealed_random_id(ids[4]);
-    for (size_t i = 0; i < COUNT_OF(ids); i++) {
-        assert_true(remote_name_is_valid(slice_of(ids[i], SEALED_ID_SIZE - 1)));
-        for (size_t k = 0; k < i; k++)
-            assert_string_not_equal(ids[i], ids[k]);
-    }
-    sealed_id_of(f->sealed, slice_text("a"), ids[1]);
-    assert_string_equal(ids[0], ids[1]);
+    assert_int_equal(sealed_create(f->sealed, BRIEF, "key", slice_text("x"), NULL), -EINVAL);
 }
 
 static void the_passphrase_unlocks_the_key(void **state)
@@ -270,9 +255,6 @@ static void format_one_is_read(void **state)
     assert_ok(sealed_get(sealed, BRIEF, "trunk/1", MIB, &f->bytes, NULL));
     assert_int_equal(f->bytes.size, FRAME + 3);
     assert_string_equal(buffer_text(&f->bytes) + FRAME - 2, "xxend");
-    char id[SEALED_ID_SIZE];
-    sealed_id_of(sealed, slice_text("a"), id);
-    assert_string_equal(id, "0e3051bafa5eae0476ad0ddcdd5615b0");
 }
 
 int main(void)
@@ -284,7 +266,6 @@ int main(void)
         FIXTURE_TEST(any_change_is_noticed),
         FIXTURE_TEST(nothing_passes_in_another_place),
         FIXTURE_TEST(limits_are_refused),
-        FIXTURE_TEST(ids_depend_on_the_key),
         FIXTURE_TEST(the_passphrase_unlocks_the_key),
         FIXTURE_TEST(a_damaged_key_is_no_wrong_passphrase),
         FIXTURE_TEST(a_saved_key_loads),
