@@ -130,7 +130,7 @@ static int take_entry(void *context, const struct trunk_entry *entry)
     int settled = pull->replaying ? 0 : settle_if_offered(round, &entry->author);
     if (settled)
         return settled < 0 ? settled : 0;
-    TRY(hear_of_all(pull, entry));
+    TRY(entry->author.number > position->number ? hear_of_all(pull, entry) : 0);
     if (!pull->replaying && may_skip(pull, entry))
         return skip(pull, entry);
     if (!pull->replaying) {
@@ -141,10 +141,9 @@ static int take_entry(void *context, const struct trunk_entry *entry)
     return replayer_add(&pull->replayer, entry);
 }
 
-static int take_entries(struct round *round, uint64_t last)
+static int take_entries(struct round *round, uint64_t first, uint64_t last)
 {
     CLEANUP(pull_free) struct pull pull = {.round = round};
-    uint64_t first = max_u64(round->position.number + 1, round->root);
     TRY(trunk_each(round->uplink, first, last, take_entry, &pull, round->error));
     if (!pull.replaying)
         return 0;
@@ -155,6 +154,20 @@ static int take_entries(struct round *round, uint64_t last)
     TRY(save_members(&pull, false));
     TRY(reintegrate(&pull.replayer, &pull.author));
     return save_members(&pull, true);
+}
+
+/*
+ * Entries build on this store's own copy of the state before them. If they do not give a tree, that
+ * copy may be the damaged part. A replay from the root does without it, and its merge mends it.
+ */
+static int take_news(struct round *round, uint64_t last)
+{
+    if (round->root > round->position.number)
+        return take_entries(round, round->root, last);
+    int begun = replayer_has_begun_anew(round);
+    TRY(begun);
+    int result = begun ? -ELOOP : take_entries(round, round->position.number + 1, last);
+    return result == -ELOOP ? take_entries(round, round->root, last) : result;
 }
 
 int round_survey(struct round *round, uint64_t *last)
@@ -181,7 +194,7 @@ static int pull_once(struct round *round)
     uint64_t last = 0;
     uint64_t before = round->position.number;
     TRY(round_survey(round, &last));
-    TRY(last > before ? take_entries(round, last) : 0);
+    TRY(last > before ? take_news(round, last) : 0);
     /* An offer can still land as long as its number is free. */
     TRY(last > before ? notes_remove(store, OFFER_PREFIX) : 0);
     return notes_remove(store, REPLAY_NOTE);

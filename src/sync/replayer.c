@@ -53,21 +53,29 @@ static struct change own_change(uint64_t line)
         .line = line, .made = clock_wall(), .op = OP_SYNC, .actor = caller_self().actor};
 }
 
-/* 1 if the note tells of a replay from the same entry, and then sets where that began. */
-static int recall(struct replayer *replayer, uint64_t first)
+/* 1 if the note tells of such a replay, and then sets where that began. */
+static int recall(struct store *store, uint64_t first, bool anew, struct point *start)
 {
     AUTO_READER reader;
-    store_begin(store_of(replayer), &reader);
+    store_begin(store, &reader);
     struct decoder note = {0};
     int result = reader_note(&reader, slice_text(REPLAY_NOTE), &note.rest);
     if (result < 0)
         return or_absent(result);
-    if (get_varint(&note) != first || get_u8(&note) != replayer->anew)
+    if (get_varint(&note) != first || get_u8(&note) != anew)
         return 0;
-    replayer->trunk.line = get_varint(&note);
-    replayer->trunk.moment = get_varint(&note);
+    start->line = get_varint(&note);
+    start->moment = get_varint(&note);
     TRY(decoder_status(&note));
     return 1;
+}
+
+int replayer_has_begun_anew(const struct round *round)
+{
+    struct point start = {0};
+    TRY(recall(round->uplink->store, round->root, true, &start));
+    /* The note can outlast the merge. */
+    return start.line > max_u64(round->position.base, round->position.merged);
 }
 
 static int remember(struct replayer *replayer, uint64_t first)
@@ -109,7 +117,7 @@ int replayer_begin(struct replayer *replayer, struct round *round, uint64_t firs
 {
     struct store *store = round->uplink->store;
     *replayer = (struct replayer){round, {round, .ledger = {.store = store}}, .anew = anew};
-    int recalled = recall(replayer, first);
+    int recalled = recall(store, first, anew, &replayer->trunk);
     TRY(recalled);
     if (!recalled) {
         TRY(choose_line(replayer));
@@ -292,7 +300,7 @@ int replayer_check(const struct replayer *replayer)
                                view_of(&reader, replayer->trunk.line, replayer->trunk.moment));
     if (result != -ELOOP)
         return result;
-    return error_set(replayer->round->error, -EBADMSG,
+    return error_set(replayer->round->error, result,
                      "the trunk on %s puts a directory inside itself or in two places; run "
                      "'yore check --repair' and 'yore sync' on the machine that sent it",
                      replayer->round->uplink->config.url);

@@ -44,9 +44,12 @@ struct replayer {
 int replayer_begin(struct replayer *replayer, struct round *round, uint64_t first, bool anew);
 void replayer_free(struct replayer *replayer);
 
+/* 1 if a replay from the round's root has been started and not merged. */
+int replayer_has_begun_anew(const struct round *round);
+
 int replayer_add(struct replayer *replayer, const struct trunk_entry *entry);
 
-/* After the last entry. -EBADMSG unless `trunk` is a tree. */
+/* After the last entry. -ELOOP unless `trunk` is a tree. */
 int replayer_check(const struct replayer *replayer);
 
 /* After a replay from a root: moves `trunk` to an equal state that descends from the position's. */

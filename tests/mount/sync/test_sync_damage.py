@@ -96,3 +96,45 @@ def test_a_directory_in_two_places_is_not_sent(fleet):
     a.sync(), b.sync()
     [name] = listing(b.path)
     assert b.read(f"{name}/file") == "content"
+
+
+@pytest.mark.parametrize("lost, own_deed", [
+    (0, "nothing"), (0, "write"), (0, "repair"), (1, "nothing"), (1, "write")])
+def test_a_member_that_has_lost_a_rename_goes_on_receiving(fleet, lost, own_deed):
+    a = fleet.found("a", files={"first/file": "content"})
+    b = fleet.join("b")
+    renames = []
+    for old, new in (("first", "second"), ("second", "third")):
+        os.rename(b.path / old, b.path / new)
+        renames.append(b.moment())
+    b.write("later", "b")
+    b.sync(), a.sync()
+    forget(b, renames[lost])
+    os.rename(a.path / "third", a.path / "fourth")
+    a.write("fourth/new", "a")
+    a.sync()
+    if own_deed == "write":
+        b.write("later", "unsent")
+    if own_deed == "repair":
+        b.run("check", "--repair", b.path, status=1)
+    b.sync(), a.sync()
+    for machine in (a, b):
+        assert listing(machine.path) == ["fourth", "later"]
+        assert [machine.read(name) for name in ("fourth/file", "fourth/new", "later")] == [
+            "content", "a", "unsent" if own_deed == "write" else "b"]
+    assert [row["op"] for row in b.log(path="fourth/new") if row["op"] != "sync"] == ["create"]
+
+
+def test_the_repair_of_a_directory_in_two_places_leaves_it_on_other_machines(fleet):
+    a = fleet.found("a", files={"first/file": "content"})
+    b = fleet.join("b")
+    os.rename(b.path / "first", b.path / "second")
+    lost = b.moment()
+    os.rename(b.path / "second", b.path / "third")
+    b.sync(), a.sync()
+    forget(b, lost)
+    b.run("check", "--repair", b.path, status=1)
+    b.sync(), a.sync()
+    assert listing(a.path) == listing(b.path)
+    [name] = listing(a.path)
+    assert a.read(f"{name}/file") == "content"
