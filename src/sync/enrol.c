@@ -110,7 +110,7 @@ int enrol_remove(struct store *store)
         AUTO_READER reader;
         store_begin(store, &reader);
         TRY(position_load(&reader, &position));
-        TRY(members_load(&reader, &members));
+        TRY(members_load(&reader, position.number, &members));
     }
     TRY(config_remove(store));
     TRY(position_save(store, &(struct position){.serial = position.serial}));

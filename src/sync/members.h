@@ -3,7 +3,8 @@
 
 #include "sync/entry.h"
 
-int members_load(struct reader *reader, struct members *members);
+/* `reached` is the number of the entry at which the store stands. */
+int members_load(struct reader *reader, uint64_t reached, struct members *members);
 
 /* NULL if there is none. Valid until the next is added. */
 struct member *members_find(const struct members *members, uint32_t machine);
@@ -13,3 +14,6 @@ int members_put(struct members *members, const struct member *member);
 
 /* Writes the note, unless it says so already. */
 int member_save(struct store *store, const struct member *member);
+
+/* The same, but its time is loaded as `meanwhile` until the store has reached its entry. */
+int member_save_ahead(struct store *store, const struct member *member, int64_t meanwhile);

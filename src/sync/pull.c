@@ -81,18 +81,28 @@ static int hear_of_all(struct pull *pull, const struct trunk_entry *entry)
     return hear_of(pull, &entry->author);
 }
 
-/* A member's time says which of its changes the log shows here, so it must wait for the merge. */
-static int save_members(struct pull *pull, bool merged)
+/*
+ * A member's time says which of its changes the log shows here, so it must take effect with the
+ * position, even if the daemon dies just before or after that moves.
+ */
+static int save_members(struct pull *pull)
 {
     struct round *round = pull->round;
     for (size_t i = 0; i < pull->heard.count; i++) {
         struct member member = pull->heard.items[i];
         const struct member *known = members_find(&round->members, member.machine);
-        if (!merged)
-            member.time = known && known->number ? known->time : INT64_MIN;
+        member.time = known && known->number ? known->time : INT64_MIN;
+        TRY(member_save_ahead(round->uplink->store, &pull->heard.items[i], member.time));
         TRY(members_put(&round->members, &member));
-        TRY(member_save(round->uplink->store, &member));
     }
+    return 0;
+}
+
+/* For the rest of the round, once the position has moved. */
+static int take_times(struct pull *pull)
+{
+    for (size_t i = 0; i < pull->heard.count; i++)
+        TRY(members_put(&pull->round->members, &pull->heard.items[i]));
     return 0;
 }
 
@@ -111,10 +121,11 @@ static bool may_skip(const struct pull *pull, const struct trunk_entry *entry)
 static int skip(struct pull *pull, const struct trunk_entry *entry)
 {
     struct round *round = pull->round;
-    TRY(save_members(pull, true));
+    TRY(save_members(pull));
     round->position.number = entry->author.number;
     round->position.id = entry->author.id;
-    return position_save(round->uplink->store, &round->position);
+    TRY(position_save(round->uplink->store, &round->position));
+    return take_times(pull);
 }
 
 static int take_entry(void *context, const struct trunk_entry *entry)
@@ -151,9 +162,9 @@ static int take_entries(struct round *round, uint64_t first, uint64_t last)
     TRY(replayer_check(&pull.replayer));
     if (pull.replayer.anew && round->volume)
         TRY(replayer_graft(&pull.replayer, pull.author.machine));
-    TRY(save_members(&pull, false));
+    TRY(save_members(&pull));
     TRY(reintegrate(&pull.replayer, &pull.author));
-    return save_members(&pull, true);
+    return take_times(&pull);
 }
 
 /*

@@ -20,7 +20,7 @@ int round_load(struct round *round)
     AUTO_READER reader;
     store_begin(round->uplink->store, &reader);
     TRY(position_load(&reader, &round->position));
-    TRY(members_load(&reader, &round->members));
+    TRY(members_load(&reader, round->position.number, &round->members));
     if (round_self(round))
         return 0;
     struct member self = {.machine = store_format(round->uplink->store)->machine};

@@ -1,4 +1,4 @@
-"""A daemon that is killed at each write of a sync that catches up across a pruning, and merges."""
+"""A daemon that is killed at each write of a sync."""
 
 import itertools
 import os
@@ -13,6 +13,17 @@ from machines import Fleet
 KILLER = Path(__file__).parent.parent / "check/kill_at_write.c"
 
 
+@pytest.fixture
+def killer(scratch):
+    harness.run("cc", "-shared", "-fPIC", "-o", scratch / "kill.so", KILLER)
+    return scratch / "kill.so"
+
+
+def put_back(folder, suffix):
+    shutil.rmtree(folder)
+    shutil.copytree(f"{folder}.{suffix}", folder)
+
+
 def survives(machine, library, point):
     environment = {"KILL_AT": str(point), "LD_PRELOAD": str(library),
                    "ASAN_OPTIONS": os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
@@ -23,8 +34,7 @@ def survives(machine, library, point):
 
 
 @pytest.mark.parametrize("stride", [13, pytest.param(1, marks=pytest.mark.soak)])
-def test_a_sync_can_be_killed_at_any_write(scratch, stride):
-    harness.run("cc", "-shared", "-fPIC", "-o", scratch / "kill.so", KILLER)
+def test_a_sync_can_be_killed_at_any_write(scratch, killer, stride):
     with Fleet(scratch) as fleet:
         a = fleet.found("a", files={"file": "base"})
         b = fleet.join("b")
@@ -38,9 +48,8 @@ def test_a_sync_can_be_killed_at_any_write(scratch, stride):
 
         for point in itertools.count(1, stride):
             for folder in (b.store, fleet.remote):
-                shutil.rmtree(folder)
-                shutil.copytree(f"{folder}.saved", folder)
-            survived = survives(b, scratch / "kill.so", point)
+                put_back(folder, "saved")
+            survived = survives(b, killer, point)
             b.mount().sync()
             assert b.conflicts() == {"file": ["a", "b"]}, point
             logged = {b.read(f".@{row['moment']}/{row['path']}") for row in b.log()}
@@ -50,3 +59,29 @@ def test_a_sync_can_be_killed_at_any_write(scratch, stride):
             if survived:
                 break
         assert point > 13
+
+
+def test_a_kill_around_the_merge_logs_no_version_twice(scratch, killer):
+    with Fleet(scratch) as fleet:
+        a = fleet.found("a", files={"file": "0"})
+        b = fleet.join("b")
+        b.unmount()
+        shutil.copytree(b.store, f"{b.store}.saved")
+        a.write("file", "1")
+        a.sync()
+        shutil.copytree(fleet.remote, f"{fleet.remote}.saved")
+        a.write("file", "2")
+        a.prune_remote()
+        shutil.copytree(fleet.remote, f"{fleet.remote}.pruned")
+
+        for point in itertools.count(1):
+            put_back(b.store, "saved"), put_back(fleet.remote, "saved")
+            survived = survives(b, killer, point)
+            put_back(fleet.remote, "pruned")
+            b.mount().sync()
+            rows = [row for row in b.log(path="file") if row["op"] != "sync"]
+            assert [b.read(f"file@{row['moment']}") for row in rows] == ["2", "1", "0"], point
+            b.unmount()
+            if survived:
+                break
+        assert point > 5
