@@ -1,6 +1,7 @@
 """Checking, healing from and pruning a remote, and pruning beside one."""
 
 import shutil
+import time
 
 import pytest
 
@@ -190,3 +191,20 @@ def test_damage_in_the_store_does_not_stop_the_rest_from_being_sent(fleet):
     b = fleet.join("b")
     assert b.read("sound") == "sound"
     assert harness.outcome((b.path / "hurt").read_bytes) == "EIO"
+
+
+def test_a_time_in_history_that_another_machine_thinned_is_never_wrong(fleet):
+    a = fleet.new("a").mount()
+    a.write("file", "old")
+    with open(a.path / "file", "r+b", buffering=0) as file:
+        file.write(b"n")
+        halfway = "file@{}.{:09}".format(*divmod(time.time_ns(), 10**9))
+        file.write(b"ew")
+    a.write("file", "last")
+    a.run("policy", a.path, "thin=version")
+    a.run("prune", "--yes", a.path)
+    a.add()
+    a.sync()
+    b = fleet.join("b")
+    assert (a.read(halfway), b.read(halfway)) == ("old", "ENODATA")
+    assert [b.read(f"file@~{back}") for back in (1, 2)] == ["new", "old"]
