@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "store/record.h"
 #include "volume/volume.h"
 
 #define ENTRY_VERSION 1
@@ -190,4 +191,28 @@ int records_next(struct records *records, struct trunk_record *record)
     TRY(record->kind == RECORD_SETTING ? decode_setting(records, body, record)
                                        : decode_change(records, body, record));
     return 1;
+}
+
+void seam_free(struct seam *seam)
+{
+    buffer_free(&seam->bytes);
+}
+
+int seam_add(struct seam *seam, struct slice part, bool last, struct slice *whole)
+{
+    struct buffer *bytes = &seam->bytes;
+    if (seam->given) {
+        bytes->size -= seam->given;
+        memmove(bytes->data, bytes->data + seam->given, bytes->size);
+    }
+    put_bytes(bytes, part);
+    TRY(buffer_status(bytes));
+    struct decoder decoder = decoder_of(buffer_slice(bytes));
+    size_t rest = bytes->size;
+    for (get_string(&decoder); !decoder.failed; get_string(&decoder))
+        rest = decoder.rest.size;
+    /* What can never become a record is given too, for records_next to refuse. */
+    seam->given = last || rest > RECORD_BODY_LIMIT + KIB ? bytes->size : bytes->size - rest;
+    *whole = slice_of(bytes->data, seam->given);
+    return 0;
 }

@@ -91,3 +91,16 @@ void records_free(struct records *records);
 
 /* Sets `record`, which borrows from the decoder's bytes. 1, 0 at their end, or -EBADMSG. */
 int records_next(struct records *records, struct trunk_record *record);
+
+/* Puts together the records that run on from one part into the next. All zeroes is a new one. */
+struct seam {
+    struct buffer bytes;
+    size_t given; /* of them, by the last call */
+};
+
+#define AUTO_SEAM CLEANUP(seam_free) struct seam
+
+void seam_free(struct seam *seam);
+
+/* Sets `whole` to the records that end in this part. It is valid until the next call. */
+int seam_add(struct seam *seam, struct slice part, bool last, struct slice *whole);

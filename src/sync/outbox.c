@@ -1,9 +1,11 @@
 #include "sync/outbox.h"
 
 #include "store/log.h"
+#include "store/record.h"
 
 #define DATA_OBJECT_SIZE (4 * MIB)
 #define PART_SIZE (2 * MIB)
+#define PART_LIMIT (2 * PART_SIZE)
 
 /* Every sync reads the newest entry, so it stays small. */
 #define INLINE_LIMIT (32 * KIB)
@@ -51,11 +53,20 @@ static int send_data(struct outbox *outbox)
     return outbox->data.size ? send(outbox, id, data_name(id, 0), &outbox->data) : 0;
 }
 
-static int send_part(struct outbox *outbox)
+/* A large record runs on through several parts. */
+static int send_parts(struct outbox *outbox)
 {
-    uint64_t id = object_new_id(outbox->entry.epoch);
-    TRY(array_push(&outbox->entry.parts, id));
-    return send(outbox, 0, part_name(id), &outbox->records);
+    AUTO_BUFFER part = {0};
+    for (struct slice rest = buffer_slice(&outbox->records); rest.size;) {
+        size_t size = min_u64(rest.size, PART_LIMIT);
+        uint64_t id = object_new_id(outbox->entry.epoch);
+        TRY(array_push(&outbox->entry.parts, id));
+        TRY(buffer_set(&part, slice_of(rest.data, size)));
+        TRY(send(outbox, 0, part_name(id), &part));
+        rest = slice_after(rest, size);
+    }
+    buffer_clear(&outbox->records);
+    return 0;
 }
 
 /* One damaged block must not stop the backup of all the rest, so it is sent as lost. */
@@ -136,9 +147,11 @@ int outbox_put_range(struct outbox *outbox, struct reader *reader, struct buffer
 int outbox_add_record(struct outbox *outbox, const struct buffer *body)
 {
     TRY(buffer_status(body));
-    if (body->size > SEALED_CONTENT_LIMIT - 2 * PART_SIZE)
+    if (body->size > RECORD_BODY_LIMIT)
         return error_set(outbox->round->error, -E2BIG,
-                         "one change is about too many files to be sent");
+                         "one change is about too many files to be sent: it would take more than "
+                         "the %zu MiB that a store allows it",
+                         (size_t)RECORD_BODY_LIMIT / MIB);
     size_t start = outbox->records.size;
     put_string(&outbox->records, buffer_slice(body));
     TRY(buffer_status(&outbox->records));
@@ -149,13 +162,13 @@ int outbox_add_record(struct outbox *outbox, const struct buffer *body)
         return error_set(outbox->round->error, -EINVAL,
                          "a change of this store is malformed, and was not sent; run 'yore check'");
     TRY(record.kind == RECORD_CHANGE ? nesting_note(&outbox->nesting, &record.change) : 0);
-    return outbox->records.size >= PART_SIZE ? send_part(outbox) : 0;
+    return outbox->records.size >= PART_SIZE ? send_parts(outbox) : 0;
 }
 
 int outbox_finish(struct outbox *outbox)
 {
     TRY(send_data(outbox));
-    TRY(outbox->records.size > INLINE_LIMIT ? send_part(outbox) : 0);
+    TRY(outbox->records.size > INLINE_LIMIT ? send_parts(outbox) : 0);
     while (outbox->transfers.count)
         TRY(finish_oldest(outbox));
     outbox->entry.records = buffer_slice(&outbox->records);

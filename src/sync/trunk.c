@@ -66,12 +66,16 @@ int trunk_parts(struct uplink *uplink, const struct trunk_entry *entry, part_fn 
 {
     AUTO_TRANSFERS transfers = {0};
     AUTO_BUFFER part = {0};
+    AUTO_SEAM seam = {0};
+    struct slice whole;
     const uint64_t *ids = entry->parts.items;
     for (size_t i = 0, asked = 0; i < entry->parts.count; i++) {
         for (; asked < entry->parts.count && !transfers_full(&transfers); asked++)
             TRY(transfers_get(&transfers, uplink, ids[asked], part_name(ids[asked])));
         TRY(transfers_finish(&transfers, &part, error));
-        TRY(each(context, buffer_slice(&part), part_name(ids[i]).text));
+        TRY(seam_add(&seam, buffer_slice(&part), false, &whole));
+        TRY(each(context, whole, part_name(ids[i]).text));
     }
-    return each(context, entry->records, entry_name(entry->author.number).text);
+    TRY(seam_add(&seam, entry->records, true, &whole));
+    return each(context, whole, entry_name(entry->author.number).text);
 }

@@ -18,7 +18,7 @@ typedef int (*trunk_fn)(void *context, const struct trunk_entry *entry);
 int trunk_each(struct uplink *uplink, uint64_t first, uint64_t last, trunk_fn each, void *context,
                struct error *error);
 
-/* The bytes of an entry's records, part by part. `name` is the object that they came from. */
+/* An entry's records, part by part. `name` is the object in which they end. */
 typedef int (*part_fn)(void *context, struct slice records, const char *name);
 int trunk_parts(struct uplink *uplink, const struct trunk_entry *entry, part_fn each, void *context,
                 struct error *error);

@@ -53,9 +53,11 @@ static int note_ranges(struct check *check, const struct change *change)
     return 0;
 }
 
-static int check_records(struct check *check, struct records *records, struct slice bytes,
-                         const char *name)
+static int check_records(struct check *check, struct records *records, struct seam *seam,
+                         struct slice part, bool last, const char *name)
 {
+    struct slice bytes;
+    TRY(seam_add(seam, part, last, &bytes));
     struct trunk_record record;
     int result = 0;
     records->decoder = decoder_of(bytes);
@@ -69,6 +71,7 @@ static int check_parts(struct check *check, const struct trunk_entry *entry)
 {
     struct uplink *uplink = check->round->uplink;
     AUTO_RECORDS records = {0};
+    AUTO_SEAM seam = {0};
     AUTO_BUFFER part = {0};
     bool in_step = true;
     for (size_t i = 0; i < entry->parts.count; i++) {
@@ -76,13 +79,14 @@ static int check_parts(struct check *check, const struct trunk_entry *entry)
         int result = uplink_get(uplink, PATIENT, name.text, &part, &check->cause);
         count(check, &part);
         if (result == 0 && in_step)
-            result = check_records(check, &records, buffer_slice(&part), name.text);
+            result = check_records(check, &records, &seam, buffer_slice(&part), false, name.text);
         in_step &= result == 0;
         TRY(judge(check, result, name.text));
     }
     struct object_name name = entry_name(entry->author.number);
-    return judge(check, in_step ? check_records(check, &records, entry->records, name.text) : 0,
-                 name.text);
+    int result =
+        in_step ? check_records(check, &records, &seam, entry->records, true, name.text) : 0;
+    return judge(check, result, name.text);
 }
 
 static int check_entries(struct check *check, uint64_t first, uint64_t last)

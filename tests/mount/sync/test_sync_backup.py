@@ -274,3 +274,21 @@ def test_refusals(fleet):
         assert wrong[0][2:] in b.run("join", b.url, b.path, *wrong, status=2).stderr
     b.write("mine", "")
     assert "not empty" in b.join(status=1).stderr
+
+
+def test_a_change_can_be_larger_than_any_object(fleet):
+    a = fleet.found("a")
+    values = {f"tree/{number}": noise(60 * KIB, number) for number in range(150)}
+    for name, value in values.items():
+        a.write(name, "")
+        os.setxattr(a.path / name, "user.large", value)
+    whole = a.moment()
+    shutil.rmtree(a.path / "tree")
+    a.run("restore", f"{a.path}/tree@{whole}")
+    a.write("after", "small")
+    a.sync()
+    assert max(path.stat().st_size for path in fleet.objects()) < 5 * MIB
+    assert a.ask("check-remote")[1]["problems"] == 0
+    b = fleet.join("b")
+    assert {name: os.getxattr(b.path / name, "user.large") for name in values} == values
+    assert b.read("after") == "small"
