@@ -112,6 +112,8 @@ static const char *why_ours_stay(const struct trio *trio, const struct naming *n
         count_not_among(ours, theirs))
         return "renamed differently on both sides";
     bool nameless = !we_named && !they_named && count_not_among(ours, theirs) == ours->count;
+    if (nameless && S_ISDIR(trio->states[OURS].inode.mode)) /* only in a damaged base */
+        return "it was in two places, and each side kept another";
     return nameless && (trio->our_content || trio->their_content)
                ? "edited, and each side removed the other's name"
                : NULL;

@@ -10,6 +10,7 @@
 struct pull {
     struct round *round;
     struct replayer replayer;
+    bool mending; /* it starts with the root, and replays even what the store has */
     bool replaying;
     struct members heard; /* as the entries tell of them; true of this store once they are merged */
     struct member author; /* of the last entry so far */
@@ -113,7 +114,7 @@ static int take_times(struct pull *pull)
 static bool may_skip(const struct pull *pull, const struct trunk_entry *entry)
 {
     const struct round *round = pull->round;
-    return entry_is_root(entry) && round->position.number &&
+    return !pull->mending && entry_is_root(entry) && round->position.number &&
            entry->author.number == round->position.number + 1 &&
            round->uplink->config.mode == MODE_FULL;
 }
@@ -138,8 +139,8 @@ static int take_entry(void *context, const struct trunk_entry *entry)
     if (entry->author.number == position->number + 1 &&
         !entry_id_equal(entry->previous, position->id))
         return went_backwards(round);
-    int settled = pull->replaying ? 0 : settle_if_offered(round, &entry->author);
-    if (settled)
+    int settled = settle_if_offered(round, &entry->author);
+    if (settled < 0 || (settled && !pull->mending))
         return settled < 0 ? settled : 0;
     TRY(entry->author.number > position->number ? hear_of_all(pull, entry) : 0);
     if (!pull->replaying && may_skip(pull, entry))
@@ -152,9 +153,10 @@ static int take_entry(void *context, const struct trunk_entry *entry)
     return replayer_add(&pull->replayer, entry);
 }
 
-static int take_entries(struct round *round, uint64_t first, uint64_t last)
+static int take_entries(struct round *round, uint64_t last, bool mending)
 {
-    CLEANUP(pull_free) struct pull pull = {.round = round};
+    CLEANUP(pull_free) struct pull pull = {round, .mending = mending};
+    uint64_t first = max_u64(mending ? 0 : round->position.number + 1, round->root);
     TRY(trunk_each(round->uplink, first, last, take_entry, &pull, round->error));
     if (!pull.replaying)
         return 0;
@@ -167,18 +169,32 @@ static int take_entries(struct round *round, uint64_t first, uint64_t last)
     return take_times(&pull);
 }
 
+static int has_unmerged_repair(const struct round *round)
+{
+    const struct position *position = &round->position;
+    AUTO_READER reader;
+    store_begin(round->uplink->store, &reader);
+    AUTO_UNSENT unsent = {0};
+    TRY(unsent_find(&reader, max_u64(position->base, position->merged), reader.head, &unsent));
+    return unsent.repair != 0;
+}
+
 /*
- * Entries build on this store's own copy of the state before them. If they do not give a tree, that
- * copy may be the damaged part. A replay from the root does without it, and its merge mends it.
+ * Entries in both directions build on this store's copy of the trunk's state, which may have lost
+ * changes. The signs are new entries that give no tree, and a repair of names. A replay from the
+ * root does without that copy, and takes its place.
  */
 static int take_news(struct round *round, uint64_t last)
 {
-    if (round->root > round->position.number)
-        return take_entries(round, round->root, last);
-    int begun = replayer_has_begun_anew(round);
-    TRY(begun);
-    int result = begun ? -ELOOP : take_entries(round, round->position.number + 1, last);
-    return result == -ELOOP ? take_entries(round, round->root, last) : result;
+    bool has_news = last > round->position.number;
+    if (!round->position.number)
+        return has_news ? take_entries(round, last, false) : 0;
+    int mending = has_unmerged_repair(round);
+    if (mending == 0 && has_news && round->root <= round->position.number)
+        mending = replayer_has_begun_anew(round);
+    TRY(mending);
+    int result = mending || has_news ? take_entries(round, last, mending) : 0;
+    return result == -ELOOP && !mending ? take_entries(round, last, true) : result;
 }
 
 int round_survey(struct round *round, uint64_t *last)
@@ -205,7 +221,7 @@ static int pull_once(struct round *round)
     uint64_t last = 0;
     uint64_t before = round->position.number;
     TRY(round_survey(round, &last));
-    TRY(last > before ? take_news(round, last) : 0);
+    TRY(take_news(round, last));
     /* An offer can still land as long as its number is free. */
     TRY(last > before ? notes_remove(store, OFFER_PREFIX) : 0);
     return notes_remove(store, REPLAY_NOTE);

@@ -117,6 +117,8 @@ int round_push(struct round *round)
     uint64_t head = store_head(store);
     AUTO_UNSENT unsent = {0};
     TRY(position->number ? find_unsent(round, head, &unsent) : 0);
+    if (unsent.repair > position->merged) /* it came after the pull, which has to see it */
+        return -EAGAIN;
     if (position->number && !position->merged && !unsent.first && !unsent.settings.count) {
         if (head == position->base)
             return 0;

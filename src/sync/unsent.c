@@ -72,6 +72,8 @@ static int look_at(void *context, const struct change *change)
     if (counts && !unsent->first)
         unsent->first = change->number;
     for (struct facts facts = facts_of(change); facts_next(&facts);) {
+        if (change->op == OP_REPAIR && change->line == MAIN_LINE && facts.fact.kind == FACT_NAME)
+            unsent->repair = change->number;
         if (facts.fact.kind != FACT_SETTING || !setting_is_shared(facts.fact.name))
             continue;
         counts = true;

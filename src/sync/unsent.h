@@ -16,6 +16,7 @@ int setting_names_gather(struct setting_names *names, struct view view);
 /* All zeroes is nothing. */
 struct unsent {
     uint64_t first;   /* of the main line's own changes to the tree; 0 if there is none */
+    uint64_t repair;  /* the last that repaired names, or 0 */
     uint64_t changes; /* how many there are, with those to settings */
     uint64_t enough;  /* optional: looking ends when there are so many */
     struct setting_names settings;

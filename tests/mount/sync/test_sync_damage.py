@@ -4,9 +4,9 @@ import os
 
 import pytest
 
-from check.wounds import lose
+from check.wounds import assert_sound, lose
 from harness import listing
-from machines import Fleet
+from machines import Fleet, converge
 
 
 @pytest.fixture
@@ -98,11 +98,11 @@ def test_a_directory_in_two_places_is_not_sent(fleet):
     assert b.read(f"{name}/file") == "content"
 
 
-@pytest.mark.parametrize("lost, own_deed", [
-    (0, "nothing"), (0, "write"), (0, "repair"), (1, "nothing"), (1, "write")])
-def test_a_member_that_has_lost_a_rename_goes_on_receiving(fleet, lost, own_deed):
+@pytest.mark.parametrize("lost, own_deed, mode", [
+    (0, "nothing", "full"), (0, "repair", "full"), (1, "write", "full"), (0, "write", "lazy")])
+def test_a_member_that_has_lost_a_rename_goes_on_receiving(fleet, lost, own_deed, mode):
     a = fleet.found("a", files={"first/file": "content"})
-    b = fleet.join("b")
+    b = fleet.join("b", "--mode", mode)
     renames = []
     for old, new in (("first", "second"), ("second", "third")):
         os.rename(b.path / old, b.path / new)
@@ -122,11 +122,15 @@ def test_a_member_that_has_lost_a_rename_goes_on_receiving(fleet, lost, own_deed
         assert listing(machine.path) == ["fourth", "later"]
         assert [machine.read(name) for name in ("fourth/file", "fourth/new", "later")] == [
             "content", "a", "unsent" if own_deed == "write" else "b"]
-    assert [row["op"] for row in b.log(path="fourth/new") if row["op"] != "sync"] == ["create"]
+    created = [os.path.basename(row["path"]) for row in b.log() if row["op"] == "create"]
+    assert sorted(created) == ["file", "later", "new"]
 
 
-def test_the_repair_of_a_directory_in_two_places_leaves_it_on_other_machines(fleet):
-    a = fleet.found("a", files={"first/file": "content"})
+@pytest.mark.parametrize("files", [{"first/file": "content"}, {}])
+def test_the_repair_of_a_directory_in_two_places_leaves_it_on_other_machines(fleet, files):
+    a = fleet.found("a", files=files)
+    (a.path / "first").mkdir(exist_ok=True)
+    a.sync()
     b = fleet.join("b")
     os.rename(b.path / "first", b.path / "second")
     lost = b.moment()
@@ -134,7 +138,22 @@ def test_the_repair_of_a_directory_in_two_places_leaves_it_on_other_machines(fle
     b.sync(), a.sync()
     forget(b, lost)
     b.run("check", "--repair", b.path, status=1)
-    b.sync(), a.sync()
-    assert listing(a.path) == listing(b.path)
+    converge(b, a)
     [name] = listing(a.path)
-    assert a.read(f"{name}/file") == "content"
+    assert [a.read(f"{name}/{file}") for file in listing(a.path / name)] == list(files.values())
+    assert_sound(a)
+
+
+def test_an_adopted_directory_has_one_name_on_other_machines(fleet):
+    a = fleet.found("a")
+    b = fleet.join("b")
+    (b.path / "directory").mkdir()
+    lost = b.moment()
+    b.write("directory/file", "content")
+    b.sync(), a.sync()
+    forget(b, lost)
+    b.run("check", "--repair", b.path, status=1)
+    b.sync(), a.sync()
+    for machine in (a, b, fleet.join("c")):
+        assert [path.read_text() for path in machine.path.rglob("file")] == ["content"]
+    assert_sound(a)
