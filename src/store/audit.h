@@ -93,9 +93,10 @@ int audit_unlist_forgotten(struct audit *audit);
 
 /*
  * If the index still remembers changes that a repair has given up, builds it anew, so that it shows
- * what builds on them as suspect. Returns 1 if it did so, and else 0.
+ * what builds on them as suspect. Returns 1 if it did so, and else 0. -EIO, with the index left
+ * as it is, if the log has lost other records too. It takes its turn as a rewrite does.
  */
-int store_forget_given_up(struct store *store);
+int store_forget_given_up(struct store *store, const struct progress *progress, bool background);
 
 /*
  * Makes a loss of the log's end, which only the index could tell of, outlast that index. Call it

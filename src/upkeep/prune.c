@@ -194,7 +194,9 @@ static int try_once(const struct pruning *pruning, const struct prune_options *o
     CLEANUP(attempt_free) struct attempt attempt = {*pruning, .store = pruning->volume->store};
     TRY(make_cull(&attempt, options, result, error));
     /* The new index will know only the log, so the plan must rest on no more than that. */
-    int forgot = attempt.cull.drops && !options->dry_run ? store_forget_given_up(attempt.store) : 0;
+    int forgot = attempt.cull.drops && !options->dry_run
+                     ? store_forget_given_up(attempt.store, &pruning->progress, options->background)
+                     : 0;
     if (forgot) {
         TRY(forgot);
         cull_free(&attempt.cull);

@@ -310,13 +310,36 @@ static int remembers_any(struct store *store, const struct ranges *heads)
     return 0;
 }
 
-int store_forget_given_up(struct store *store)
+static int pass_record(void *job, const struct record *record)
+{
+    return job_step(job, record_end(record) - record->position, record->body_size);
+}
+
+static int refuse_new_loss(void *job, uint64_t from, uint64_t to, bool lost)
+{
+    return job_meet_damage(job, from, to, lost);
+}
+
+/* The index may be all that is left of what was lost after the repair, be it only a note. */
+static int expect_no_new_loss(struct job *job)
+{
+    TRY(job_accept_damage(job));
+    job_stage(job, "reading", job->end);
+    int result = log_replay_range(job->log, job->shelf, (struct range){0, job->end},
+                                  &(struct replay){pass_record, refuse_new_loss, .context = job});
+    return result == -EBADMSG ? -EIO : result;
+}
+
+int store_forget_given_up(struct store *store, const struct progress *progress, bool background)
 {
     CLEANUP(given_up_free) struct given_up given_up = {0};
     TRY(given_up_load(store, &given_up));
     int remembers = remembers_any(store, &given_up.heads);
     if (remembers <= 0)
         return remembers;
+    AUTO_JOB job;
+    TRY(job_begin(&job, store, progress, background));
+    TRY(expect_no_new_loss(&job));
     LOCKED(&store->write_lock);
     TRY(store_rebuild(store));
     background_notify(store);

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from harness import KIB, noise, populate, read
-from wounds import assert_sound, check, locate, lose, overwrite, spoil
+from wounds import assert_sound, check, locate, lose, lose_heads, overwrite, spoil
 
 
 def test_pruning_waits_for_a_repair_and_keeps_what_the_index_remembered(volume, mnt):
@@ -23,6 +23,50 @@ def test_pruning_waits_for_a_repair_and_keeps_what_the_index_remembered(volume, 
     volume.run(*prune)
     volume.remount()
     assert [read(mnt / name) for name in ("f", "old", "new")] == ["sound", "ENOENT", "moves"]
+    assert_sound(volume)
+
+
+def test_pruning_leaves_the_index_its_memory_of_a_loss_that_came_after_the_repair(volume, mnt):
+    def lose_the_last_change_of(name):
+        populate(mnt, {name: "whole"})
+        os.truncate(mnt / name, 3)
+        lost = volume.moment()
+        populate(mnt, {"later": name})
+        volume.unmount()
+        lose(volume, lost)
+
+    lose_the_last_change_of("f")
+    check(volume, "--repair", status=1)
+    volume.mount()
+    lose_the_last_change_of("g")
+    prune = ("prune", "--before", "now", "--yes", volume.mount().path)
+    assert "--repair" in volume.run(*prune, status=1).stderr
+    volume.remount()
+    assert read(mnt / "g") == "who"
+    check(volume, "--repair", status=1)
+    volume.run(*prune)
+    volume.remount()
+    assert [read(mnt / name) for name in "fg"] == ["who", "who"]
+    assert_sound(volume)
+
+
+def test_pruning_leaves_the_index_its_memory_of_a_lost_note(volume, mnt):
+    populate(mnt, {"f": "whole"})
+    os.truncate(mnt / "f", 3)
+    lost = volume.moment()
+    populate(mnt, {"later": "1"})
+    volume.unmount()
+    lose(volume, lost)
+    check(volume, "--repair", status=1)
+    populate(volume.mount().path, {"later": "2"})
+    volume.unmount()
+    assert lose_heads(volume, lambda head, _: b"check/outcome" in head) == 2
+    prune = ("prune", "--before", "now", "--yes", volume.mount().path)
+    assert "--repair" in volume.run(*prune, status=1).stderr
+    rows = check(volume, "--repair", status=1)
+    assert sorted(row["state"] for row in rows if row["finding"] == "lost-changes") == [
+        "known", "lost"]
+    volume.run(*prune)
     assert_sound(volume)
 
 

@@ -40,8 +40,11 @@ def spoil(volume, data, folder="log"):
 def heads(path):
     """(offset, size, change number or None) of each head in a segment or a spare file."""
     content, offset = path.read_bytes(), 0
-    while offset < len(content):
-        *_, body_size, data_size = HEADER.unpack_from(content, offset)
+    while offset + HEADER.size <= len(content):
+        _, position, _, _, body_size, data_size = HEADER.unpack_from(content, offset)
+        if path.parent.name == "log" and (position != int(path.name, 16) + offset or not body_size):
+            offset += 1  # through a record that was lost earlier
+            continue
         size = HEADER.size + body_size + SUM * -(-data_size // BLOCK)
         body = content[offset + HEADER.size:offset + size]
         yield offset, size, varint(body[1:]) if body[0] == 1 else None
@@ -52,17 +55,25 @@ def varint(data):
     return data[0] if data[0] < 0x80 else data[0] - 0x80 + (varint(data[1:]) << 7)
 
 
+def lose_heads(volume, is_doomed):
+    """Destroys both copies of each head with `is_doomed(bytes, number)`. Counts the copies."""
+    spares = [path for path in volume.store_files("spare") if len(path.name) == 16]
+    hit = 0
+    for path in volume.store_files("log"):
+        content = path.read_bytes()
+        for offset, size, number in list(heads(path)):
+            head = content[offset:offset + size]
+            for copy in [path, *spares] if is_doomed(head, number) else []:
+                if (place := copy.read_bytes().find(head)) >= 0:
+                    overwrite(copy, place, bytes(size))
+                    hit += 1
+    return hit
+
+
 def lose(volume, *moments):
     """Destroys both copies of the heads of these changes, given as "r12"."""
     numbers = {int(moment[1:]) for moment in moments}
-    spares = [path for path in volume.store_files("spare") if len(path.name) == 16]
-    hit = 0
-    for path in volume.store_files("log") + spares:
-        for offset, size, number in list(heads(path)):
-            if number in numbers:
-                overwrite(path, offset, bytes(size))
-                hit += 1
-    assert hit == 2 * len(numbers)
+    assert lose_heads(volume, lambda _, number: number in numbers) == 2 * len(numbers)
 
 
 def fingerprint(folder):
