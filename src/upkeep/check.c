@@ -148,8 +148,9 @@ static int mark_places(struct store *store, struct map *marks)
     return timeline_damage(&reader, mark_place, marks);
 }
 
-/* This comes last, so a repair that is cut short has given up nothing. */
-static int give_up_losses(struct store *store, struct check_findings *left)
+/* This comes last, and its notes last of all: nothing is given up before it has been set aside. */
+static int give_up_losses(struct store *store, struct check_findings *left,
+                          struct given_up *unreadable)
 {
     AUTO_OUTCOME outcome = {0};
     for (size_t i = 0; i < left->all.count; i++) {
@@ -173,6 +174,7 @@ static int give_up_losses(struct store *store, struct check_findings *left)
             TRY(set_aside(store_folder(store), finding->flaw.file));
     }
     TRY(HEALING(store, mark_places(store, &outcome.marks)));
+    TRY(given_up_save(store, unreadable));
     return outcome_save(store, &outcome);
 }
 
@@ -206,8 +208,8 @@ int check_repair(struct volume *volume, const struct checking *checking,
     AUTO_FINDINGS left = {.changes = findings->changes, .bytes = findings->bytes};
     if (findings->all.count)
         TRY(check_survey(store, checking, &left));
-    TRY(given_up_save(store, findings->all.count ? &left.unreadable : &findings->unreadable));
-    TRY(give_up_losses(store, &left));
+    TRY(give_up_losses(store, &left,
+                       findings->all.count ? &left.unreadable : &findings->unreadable));
     return merge_findings(findings, &left);
 }
 

@@ -70,6 +70,25 @@ def test_pruning_leaves_the_index_its_memory_of_a_lost_note(volume, mnt):
     assert_sound(volume)
 
 
+def test_pruning_drops_no_damage_that_a_repair_has_not_set_aside(volume, mnt):
+    populate(mnt, {"f": noise(KIB)})
+    volume.run("snapshot", mnt / "f", "--name", "kept")
+    populate(mnt, {"f": "goes"})
+    populate(mnt, {"f": "sound"})
+    volume.unmount()
+    spoil(volume, noise(KIB))
+    prune = ("prune", "--before", "now", "--yes", volume.mount().path)
+    obstacle = volume.store / "damaged"
+    obstacle.touch()
+    assert "Not a directory" in volume.run("check", "--repair", mnt, status=1).stderr
+    assert "--repair" in volume.run(*prune, status=1).stderr
+    obstacle.unlink()
+    check(volume, "--repair", status=1)
+    volume.run(*prune)
+    assert locate(volume, noise(KIB)[:100], "damaged")
+    assert_sound(volume)
+
+
 def test_packing_fails_only_for_damage_that_no_repair_has_seen(volume, mnt):
     for seed in range(2):
         populate(mnt, {"f": noise(KIB, seed)})
