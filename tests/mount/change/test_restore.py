@@ -2,6 +2,7 @@
 
 import mmap
 import os
+import subprocess
 import time
 
 import pytest
@@ -210,6 +211,31 @@ def test_a_tree_goes_back_to_before_its_newest_version(volume, mnt, last):
     for expected in (before, after):
         volume.run("restore", mnt / "d")
         trees.assert_shows(mnt / "d", expected, ignore=UNSTABLE)
+
+
+@pytest.mark.parametrize("last", [
+    "{ echo 2 > x; echo 2; } > out",
+    "{ echo 2; echo 2 > x; echo 2; } >> out",
+    "{ echo 2 > x; echo 2; } > new",
+    "{ echo 2 > x; echo 2; } > tmp; mv tmp out",
+    "exec 3> x 4> out; echo 2 >&3; echo 2 >&4"])
+def test_a_tree_never_goes_back_to_a_half_written_file(volume, mnt, last):
+    before = {"out": "1", "x": "1"}
+    populate(mnt / "d", before)
+    command(last, mnt / "d")
+    volume.run("restore", mnt / "d")
+    assert files(mnt / "d") == before
+
+
+def test_a_save_that_overlaps_the_removal_of_a_directory_goes_back_with_it(volume, mnt):
+    before = {"out": "1", "sub/f": "1"}
+    populate(mnt / "d", before)
+    with open(mnt / "d/out", "w") as out:
+        (mnt / "d/sub/f").unlink()
+        subprocess.run(["echo", "2"], stdout=out, check=True)
+    (mnt / "d/sub").rmdir()
+    volume.run("restore", mnt / "d")
+    assert files(mnt / "d") == before
 
 
 def test_a_tree_that_was_only_read_in_has_nothing_to_go_back_to(scratch):
