@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 
 #include "upkeep/cull.h"
+#include "volume/volume.h"
 
 /* The facts about one name on one line. */
 struct story {
@@ -151,7 +152,8 @@ static const struct binding *end_of_run(const struct census *census, const struc
 /* The state that comes with a name counts as one version, so the others need a second state. */
 static int add_stand_in(struct cull *cull, const struct binding *first, const struct binding *end)
 {
-    uint64_t ino = hash_mix(hash_mix(first->target + first->change) + first->name) % INO_LIMIT | 2;
+    uint64_t ino = hash_mix(hash_mix(first->target + first->change) + first->name) % INO_LIMIT |
+                   FIRST_DRAWN_INO;
     struct remnant made = {first->change, first, ino, first->target, first->change, .linked = true};
     struct remnant further = {
         0, first, ino, first->target, .previous = first->change, .linked = true};

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import subprocess
 
 from harness import (ALICE, KIB, MIB, PATIENCE, as_user, at, listing, noise, opened, outcome, read)
@@ -141,6 +142,19 @@ def test_changes_that_nothing_needs_go_altogether(volume, mnt):
     volume.unmount()
     dump = volume.run("dump", volume.store).stdout
     assert "scratch50" not in dump and len(dump.splitlines()) < 80
+
+
+def test_the_inodes_that_pruning_makes_cannot_be_taken_for_conflicts(volume, mnt):
+    def inodes():
+        dump = volume.run("dump", volume.store).stdout
+        return {int(number, 16) for number in re.findall(r"inode (\w+) mode", dump)}
+
+    for name in range(20):
+        save_by_rename(mnt / str(name), *"123")
+    before = inodes()
+    prune(volume, "--before", "now")
+    made = inodes() - before
+    assert len(made) >= 20 and all(number & 1 << 48 for number in made)
 
 
 def test_pruned_times_leave_ordinary_names_free(volume, mnt):
