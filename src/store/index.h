@@ -1,7 +1,7 @@
 /*
  * The index: ordered rows in three layers. New rows go to the active memtable. That is frozen when
  * it is full, and a frozen one is merged into the table on disk. This file knows nothing of what
- * the rows mean; store/keys.h does.
+ * the rows mean; store/rows.h does.
  *
  * One thread at a time writes and freezes, and one commits. Readers wait for neither.
  */

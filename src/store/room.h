@@ -40,9 +40,9 @@ int room_admit(struct store *store, uint64_t cost, bool essential);
 /* The functions below are not for use during an edit. */
 
 struct room_report {
-    uint64_t disk;            /* its size; 0 if that is unknown */
-    _Atomic uint64_t reserve; /* bytes that ordinary changes must leave free */
-    uint64_t writable;        /* bytes that they can still take */
+    uint64_t disk;     /* its size; 0 if that is unknown */
+    uint64_t reserve;  /* bytes that ordinary changes must leave free */
+    uint64_t writable; /* bytes that they can still take */
 };
 
 /* It never waits for a writer. */

@@ -1,6 +1,7 @@
 /*
- * The damage that the last repair could not undo. Pruning may drop these bytes for good, and no
- * others: what turns bad later, or fails to be read just once, may yet be healed.
+ * The damage that the last repair could not undo. Pruning may drop for good these heads, and
+ * whatever it cannot read in these segments and packs, even if that turned bad later. Damage
+ * elsewhere stops it, since that may yet be healed.
  */
 #pragma once
 
