@@ -205,8 +205,10 @@ int seam_add(struct seam *seam, struct slice part, bool last, struct slice *whol
         bytes->size -= seam->given;
         memmove(bytes->data, bytes->data + seam->given, bytes->size);
     }
-    put_bytes(bytes, part);
-    TRY(buffer_status(bytes));
+    uint8_t *end = buffer_extend(bytes, part.size);
+    if (!end)
+        return -ENOMEM;
+    slice_copy(end, part);
     struct decoder decoder = decoder_of(buffer_slice(bytes));
     size_t rest = bytes->size;
     for (get_string(&decoder); !decoder.failed; get_string(&decoder))

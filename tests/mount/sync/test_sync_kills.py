@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import harness
+from check.wounds import lose
 from machines import Fleet
 
 KILLER = Path(__file__).parent.parent / "check/kill_at_write.c"
@@ -81,6 +82,35 @@ def test_a_kill_around_the_merge_logs_no_version_twice(scratch, killer):
             b.mount().sync()
             rows = [row for row in b.log(path="file") if row["op"] != "sync"]
             assert [b.read(f"file@{row['moment']}") for row in rows] == ["2", "1", "0"], point
+            b.unmount()
+            if survived:
+                break
+        assert point > 5
+
+
+@pytest.mark.soak
+def test_a_replay_that_mends_can_be_killed_at_any_write(scratch, killer):
+    with Fleet(scratch) as fleet:
+        a = fleet.found("a", files={"first/file": "content"})
+        b = fleet.join("b")
+        os.rename(b.path / "first", b.path / "second")
+        lost = b.moment()
+        os.rename(b.path / "second", b.path / "third")
+        b.sync(), a.sync()
+        a.write("third/new", "a")
+        a.sync()
+        b.unmount()
+        lose(b, lost)
+        b.drop_index()
+        b.mount().unmount()
+        shutil.copytree(b.store, f"{b.store}.saved")
+
+        for point in itertools.count(1):
+            put_back(b.store, "saved")
+            survived = survives(b, killer, point)
+            assert not b.mount().sync()["sent_bytes"], point
+            assert (harness.listing(b.path), b.read("third/new")) == (["third"], "a"), point
+            assert [row["op"] for row in b.log()].count("create") == 2, point
             b.unmount()
             if survived:
                 break

@@ -97,6 +97,36 @@ static void an_inventory_has_what_was_added(void **unused)
     assert_true(inventory_has(&read, &(struct data_range){object_new_id(1), 0, 0, 1}));
 }
 
+static void records_can_be_cut_anywhere(void **unused)
+{
+    AUTO_BUFFER bytes = {0};
+    const char filler[200] = {0};
+    for (size_t size = sizeof filler; size; size /= 3)
+        put_string(&bytes, slice_of(filler, size));
+    for (size_t step = 1; step <= bytes.size; step++) {
+        AUTO_SEAM seam = {0};
+        AUTO_BUFFER again = {0};
+        for (size_t at = 0; at < bytes.size; at += step) {
+            struct slice whole;
+            struct slice part = slice_of(bytes.data + at, min_u64(step, bytes.size - at));
+            assert_ok(seam_add(&seam, part, false, &whole));
+            for (struct decoder decoder = decoder_of(whole); decoder.rest.size;)
+                put_string(&again, get_string(&decoder));
+        }
+        assert_slice_equal(buffer_slice(&again), buffer_slice(&bytes));
+    }
+}
+
+static void an_entry_cannot_end_within_a_record(void **unused)
+{
+    AUTO_SEAM seam = {0};
+    AUTO_RECORDS records = {0};
+    assert_ok(seam_add(&seam, slice_text("\tshort"), false, &records.decoder.rest));
+    assert_int_equal(records.decoder.rest.size, 0);
+    assert_ok(seam_add(&seam, NO_DATA, true, &records.decoder.rest));
+    assert_int_equal(records_next(&records, &(struct trunk_record){0}), -EBADMSG);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -104,6 +134,8 @@ int main(void)
         cmocka_unit_test(facts_keep_to_the_rules),
         cmocka_unit_test(nothing_reaches_what_is_local),
         cmocka_unit_test(an_inventory_has_what_was_added),
+        cmocka_unit_test(records_can_be_cut_anywhere),
+        cmocka_unit_test(an_entry_cannot_end_within_a_record),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
