@@ -62,6 +62,7 @@ def test_a_sync_can_be_killed_at_any_write(scratch, killer, stride):
         assert point > 13
 
 
+@pytest.mark.soak
 def test_a_kill_around_the_merge_logs_no_version_twice(scratch, killer):
     with Fleet(scratch) as fleet:
         a = fleet.found("a", files={"file": "0"})
@@ -73,6 +74,7 @@ def test_a_kill_around_the_merge_logs_no_version_twice(scratch, killer):
         shutil.copytree(fleet.remote, f"{fleet.remote}.saved")
         a.write("file", "2")
         a.prune_remote()
+        a.unmount()
         shutil.copytree(fleet.remote, f"{fleet.remote}.pruned")
 
         for point in itertools.count(1):
@@ -99,7 +101,7 @@ def test_a_replay_that_mends_can_be_killed_at_any_write(scratch, killer):
         b.sync(), a.sync()
         a.write("third/new", "a")
         a.sync()
-        b.unmount()
+        a.unmount(), b.unmount()
         lose(b, lost)
         b.drop_index()
         b.mount().unmount()
