@@ -32,6 +32,12 @@ static inline int compare_u64(uint64_t a, uint64_t b)
     return (a > b) - (a < b);
 }
 
+/* For sorting and searching an array of uint64_t. */
+static inline int compare_numbers(const void *a, const void *b)
+{
+    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
 /* Borrowed bytes. */
 struct slice {
     const uint8_t *data;

@@ -67,11 +67,6 @@ static int note_changes(struct view view, struct view common, struct mentions *m
     return timeline_each(view, common.moment, NEWEST_FIRST, note_change, mentions);
 }
 
-static int compare_numbers(const void *a, const void *b)
-{
-    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
 static int compare_names(const void *first, const void *second)
 {
     const struct name_difference *a = first;

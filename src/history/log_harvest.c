@@ -90,11 +90,6 @@ static int take_arrival(void *context, const struct arrival *arrival)
     return take_trail(harvest, &walk->trail);
 }
 
-static int compare_numbers(const void *a, const void *b)
-{
-    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
 int log_harvest(const struct log_walk *walk, uint64_t until, bool own, size_t budget,
                 struct numbers *changes)
 {

@@ -44,16 +44,11 @@ int pass_mark(struct pass *pass, uint64_t ino, unsigned marks)
     return map_put_number(&pass->marks, ino, pass_marks(pass, ino) | marks);
 }
 
-static int by_number(const void *a, const void *b)
-{
-    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
 int pass_list(const struct pass *pass, unsigned marks, struct numbers *inos)
 {
     for (const struct map_slot *slot = NULL; (slot = map_next(&pass->marks, slot));)
         TRY(slot->number & marks ? array_push(inos, slot->key) : 0);
-    array_sort(inos, by_number);
+    array_sort(inos, compare_numbers);
     return 0;
 }
 

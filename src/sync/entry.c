@@ -125,16 +125,11 @@ static bool fact_is_sound(const struct fact *fact, const struct fact *before)
     }
 }
 
-static int by_number(const void *a, const void *b)
-{
-    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
 static bool has_line(const struct records *records, uint64_t line)
 {
     return line == MAIN_LINE ||
-           (records->lines.count &&
-            bsearch(&line, records->lines.items, records->lines.count, sizeof line, by_number));
+           (records->lines.count && bsearch(&line, records->lines.items, records->lines.count,
+                                            sizeof line, compare_numbers));
 }
 
 static int decode_change(struct records *records, struct slice body, struct trunk_record *record)

@@ -11,15 +11,10 @@ void nesting_free(struct nesting *nesting)
     free(nesting->files.items);
 }
 
-static int by_number(const void *a, const void *b)
-{
-    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
 static bool is_file(const struct nesting *nesting, uint64_t ino)
 {
     return nesting->files.count &&
-           bsearch(&ino, nesting->files.items, nesting->files.count, sizeof ino, by_number);
+           bsearch(&ino, nesting->files.items, nesting->files.count, sizeof ino, compare_numbers);
 }
 
 /* The type in a name may lie. That in an inode is for life, and comes before the names. */
